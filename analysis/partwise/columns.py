@@ -1,0 +1,97 @@
+"""Finding a table's columns by name, and checking that they hold what a model needs."""
+
+import re
+from collections.abc import Hashable, Iterable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from partwise.errors import PartwiseError, listing, name_rows, suggest
+from partwise.numerics.arrays import Array, Mask
+
+BELOW_LIMIT = re.compile(r"\s*(?:<|≤|<=)\s*([\d.,]+(?:[eE][-+]?\d+)?\s*%?)\s*")
+
+
+def folded(name: Any) -> str:
+    """A name without its letter case and stray spaces."""
+    return " ".join(str(name).split()).casefold()
+
+
+def match_column(name: Any, columns: Iterable[Hashable]) -> Hashable | None:
+    """The column of that name, or else the only one that differs in case or spaces alone."""
+    labels = list(columns)
+    matches = [label for label in labels if str(label) == str(name)] or [
+        label for label in labels if folded(label) == folded(name)
+    ]
+    if len(matches) > 1:
+        raise PartwiseError(
+            f"The name {name!r} fits more than one column: {listing(matches, quote=True)}. "
+            "Spell it exactly, or rename the columns so that they differ."
+        )
+    return matches[0] if matches else None
+
+
+def find_column(name: Any, columns: Iterable[Hashable], role: str = "column") -> Hashable:
+    labels = list(columns)
+    label = match_column(name, labels)
+    if label is None:
+        raise PartwiseError(f"Unknown {role} {name!r}. {suggest(name, labels)}")
+    return label
+
+
+def check_table(table: Any) -> None:
+    if not isinstance(table, pd.DataFrame):
+        raise PartwiseError(
+            f"The data must be a pandas DataFrame, not {type(table).__name__}. "
+            "Read a file with pw.read_table, or wrap your values in pd.DataFrame."
+        )
+
+
+def refuse_rows(column: pd.Series, bad: Mask, problem: str, way_out: str) -> None:
+    """Raise if any row is bad, showing the first offending values."""
+    if bad.any():
+        values = listing(pd.unique(column[bad]), quote=True, most=3)
+        raise PartwiseError(
+            f"Column {column.name!r} has {problem} in {name_rows(column.index[bad])} "
+            f"({values}). {way_out}"
+        )
+
+
+def refuse_text(column: pd.Series, is_text: Mask, way_out: str = "") -> None:
+    below_limit = is_text.copy()
+    below_limit[is_text] = [bool(BELOW_LIMIT.fullmatch(str(cell))) for cell in column[is_text]]
+    refuse_rows(
+        column,
+        below_limit,
+        "values below a detection limit",
+        "Read them as zeros with read_table(below_limit='zero'), then impute them with "
+        "pw.replace_zeros; on the command line, --zeros does both.",
+    )
+    refuse_rows(
+        column, is_text, "text among its numbers", f"Correct or empty these cells{way_out}."
+    )
+
+
+def as_numbers(column: pd.Series) -> Array:
+    """The column as finite floats, with NaN where a value is missing."""
+    numbers = column
+    if column.dtype.kind not in "biuf":
+        cells = column.astype(object)
+        numbers = pd.to_numeric(cells, errors="coerce")
+        refuse_text(column, (numbers.isna() & cells.notna()).to_numpy())
+    values = numbers.to_numpy(dtype=float, na_value=np.nan)
+    refuse_rows(column, np.isinf(values), "infinite values", "Correct or empty these cells.")
+    return values
+
+
+def as_amounts(column: pd.Series) -> Array:
+    """As `as_numbers`, for parts and weights, which cannot be negative."""
+    values = as_numbers(column)
+    refuse_rows(
+        column,
+        values < 0,
+        "negative values",
+        "Correct them, or empty the cells if they are codes for a missing value.",
+    )
+    return values

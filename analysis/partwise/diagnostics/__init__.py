@@ -1,0 +1,1 @@
+"""Does the model fit, and which rows are odd?"""

@@ -1,0 +1,98 @@
+"""The bootstrap residuals of Pereira and Cai (2024)."""
+
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+import pandas as pd
+
+from partwise.errors import PartwiseError, check_count, name_rows, warn
+from partwise.models.fit import Fit
+from partwise.numerics.arrays import Array, Indices
+from partwise.numerics.resampling import (
+    BOOTSTRAP_KINDS,
+    Simulator,
+    normal_scores,
+    signed_statistics,
+)
+from partwise.parallel import Seed, run_blocks, spawn
+
+_MANY_FAILURES = 0.02
+_MOST_REPEATED_ROWS = 5_000_000
+
+
+@dataclass(frozen=True)
+class Resampled:
+    """A fit set up for simulation, with a row of weight w written out w times."""
+
+    simulator: Simulator
+    log_y: Array
+    theta: Array
+    rows: Indices  # the fitted row behind each written-out row
+
+    def observed(self, kind: str) -> Array:
+        return self.simulator.estimator.residuals(kind, self.log_y, self.theta)
+
+
+def resampled(fit: Fit, purpose: str) -> Resampled:
+    estimator, data = fit._generative(purpose), fit._data
+    rows = np.arange(estimator.rows)
+    if data.weights is not None:
+        fractional = data.weights != np.round(data.weights)
+        if fractional.any():
+            raise PartwiseError(
+                f"To simulate {purpose}, weights must be whole numbers of repeats, but they are "
+                f"not in {name_rows(data.index[fractional])}. Round them, or fit without weights."
+            )
+        if fit.nobs > _MOST_REPEATED_ROWS:
+            raise PartwiseError(
+                f"The weights stand for {fit.nobs:,} rows, too many to simulate for {purpose}. "
+                "Weights count identical rows; they are not sample sizes or precisions."
+            )
+        rows = np.repeat(rows, data.weights.astype(int))
+        estimator = estimator.repeated(rows)
+    log_y = data.log_y[..., rows]
+    return Resampled(Simulator.of_fit(estimator, log_y, fit._theta), log_y, fit._theta, rows)
+
+
+def warn_of_failures(failed: int, kept: int) -> None:
+    if failed > _MANY_FAILURES * kept:
+        warn(
+            f"{failed:,} refits failed and were redrawn to get {kept:,} that succeeded, which may "
+            "bias the result. The model has many terms for these rows: consider dropping some."
+        )
+
+
+def bootstrap_residuals(
+    fit: Fit, n_boot: int = 1000, rng: Seed = None, *, n_jobs: int = 1
+) -> pd.DataFrame:
+    """One residual per row, standard normal if the model is right, in four variants.
+
+    A row's size is the sum of its absolute (`a`) or squared (`q`) quantile residuals. Its sign is
+    that of its most extreme part (`1`) or of the largest part overall (`2`). `a1` detects a wrong
+    model best. The result's `attrs["n_failed"]` counts refits that failed and were redrawn.
+
+    >>> import partwise as pw
+    >>> fit = pw.dirichlet("sand + silt + clay ~ log(depth)", pw.load_dataset("arctic_lake"))
+    >>> list(bootstrap_residuals(fit, rng=1))
+    ['a1', 'q1', 'a2', 'q2']
+    """
+    check_count("n_boot", n_boot)
+    setup = resampled(fit, "bootstrap residuals")
+    observed = signed_statistics(setup.observed("quantile"), setup.log_y)
+    sizes = setup.simulator.block_sizes(n_boot)
+    jitter, *streams = spawn(rng, 1 + len(sizes))
+    tasks = [
+        partial(setup.simulator.count_below, observed, size, stream)
+        for size, stream in zip(sizes, streams, strict=True)
+    ]
+    below, failed = np.zeros(observed[:, 0].shape), 0
+    for _, (counts, failures) in run_blocks(tasks, "Bootstrap", n_jobs):
+        below += counts
+        failed += failures
+    warn_of_failures(failed, n_boot)
+    first_copies = np.flatnonzero(np.diff(setup.rows, prepend=-1))
+    scores = normal_scores(below, n_boot, jitter)[:, first_copies]
+    table = pd.DataFrame(scores.T, fit._data.index, list(BOOTSTRAP_KINDS))
+    table.attrs.update(n_boot=n_boot, n_failed=failed)
+    return table

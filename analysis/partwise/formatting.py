@@ -1,0 +1,118 @@
+"""Numbers and tables as text, HTML and CSV, in which the user's text stays text."""
+
+import math
+import numbers
+from collections.abc import Mapping
+from html import escape
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
+_NUMBER = r"[-+<]? ?[\d.,]+(?:e[-+]?\d+)?%?|–|"
+
+
+def number(value: float, decimals: int | None = None) -> str:
+    """Fixed decimals, or by default three and more for a small value. Never "-0.000"."""
+    if math.isnan(value):
+        return "–"
+    if decimals is None:
+        decimals = 3
+        if 0 < abs(value) < 0.01:
+            return (
+                f"{value:.2e}"
+                if abs(value) < 1e-5
+                else f"{value:.{2 - math.floor(math.log10(abs(value)))}f}"
+            )
+    return f"{round(value, decimals) + 0.0:.{decimals}f}"
+
+
+def p_value(value: float) -> str:
+    return "<0.001" if value < 0.001 else number(value, 3)
+
+
+def p_clause(value: float) -> str:
+    """ "p = 0.012" or "p < 0.001", for a sentence."""
+    return "p < 0.001" if value < 0.001 else f"p = {number(value, 3)}"
+
+
+def format_table(
+    table: pd.DataFrame, decimals: int | Mapping[Any, int] | None = None
+) -> pd.DataFrame:
+    """Every cell as rounded text. `decimals` may differ by column."""
+
+    def cell(value: Any, column: Any) -> str:
+        if isinstance(value, bool | np.bool_):
+            return "yes" if value else "no"
+        if isinstance(value, numbers.Integral):
+            return f"{value:,}" if abs(int(value)) >= 10_000 else str(value)
+        if not isinstance(value, float):
+            return "–" if pd.isna(value) else str(value)
+        if column == "p_value":
+            return p_value(value)
+        return number(value, decimals.get(column) if isinstance(decimals, Mapping) else decimals)
+
+    cells = [[cell(value, name) for value in column] for name, column in table.items()]
+    return pd.DataFrame(list(zip(*cells, strict=True)), table.index, table.columns)
+
+
+def _shows_index(cells: pd.DataFrame) -> bool:
+    return not isinstance(cells.index, pd.RangeIndex) or cells.index.name is not None
+
+
+def text_table(cells: pd.DataFrame) -> str:
+    with pd.option_context("display.max_colwidth", None):
+        return str(cells.to_string(index=_shows_index(cells)))
+
+
+def html_table(cells: pd.DataFrame) -> str:
+    """Formatted cells as an escaped table, with repeated outer labels merged."""
+    labels = cells.index.to_frame(index=False).astype(str) if _shows_index(cells) else None
+    names = [] if labels is None else [str(name or "") for name in cells.index.names]
+    aligns = [
+        "number" if column.str.fullmatch(_NUMBER).all() else "text" for _, column in cells.items()
+    ]
+
+    head = []
+    for level in range(cells.columns.nlevels):
+        last = level == cells.columns.nlevels - 1
+        row = [f'<th class="text">{escape(name) if last else ""}</th>' for name in names]
+        keys = [key[: level + 1] if isinstance(key, tuple) else (key,) for key in cells.columns]
+        for position, key in enumerate(keys):
+            if last:
+                row.append(f'<th class="{aligns[position]}">{escape(str(key[-1]))}</th>')
+            elif position == 0 or key != keys[position - 1]:
+                span = keys.count(key)
+                row.append(f'<th class="group" colspan="{span}">{escape(str(key[-1]))}</th>')
+        head.append(f"<tr>{''.join(row)}</tr>")
+
+    body, previous = [], ()
+    for position, values in enumerate(cells.itertuples(index=False)):
+        own = () if labels is None else tuple(labels.iloc[position])
+        row = []
+        for level, label in enumerate(own):
+            repeated = level < len(own) - 1 and own[: level + 1] == previous[: level + 1]
+            row.append(f'<th class="text" scope="row">{"" if repeated else escape(label)}</th>')
+        row += [
+            f'<td class="{align}">{escape(value)}</td>'
+            for align, value in zip(aligns, values, strict=True)
+        ]
+        opens_group = len(own) > 1 and position > 0 and own[0] != previous[0]
+        body.append(f"""<tr{' class="opens"' if opens_group else ""}>{"".join(row)}</tr>""")
+        previous = own
+    return (
+        f'<div class="scroll"><table><thead>{"".join(head)}</thead>'
+        f"<tbody>{''.join(body)}</tbody></table></div>"
+    )
+
+
+def csv_text(table: pd.DataFrame) -> str:
+    """CSV in which a spreadsheet takes no label for a formula: those get a leading apostrophe."""
+
+    def guarded(value: Any) -> Any:
+        risky = isinstance(value, str) and value.lstrip(" ").startswith(_FORMULA_STARTS)
+        return f"'{value}" if risky else value
+
+    safe = table.apply(lambda c: c if c.dtype.kind in "biuf" else c.astype(object).map(guarded))
+    return str(safe.rename(columns=guarded).to_csv(index=False, lineterminator="\n"))

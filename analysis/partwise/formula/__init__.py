@@ -1,0 +1,1 @@
+"""From formula text to design matrices. The one place that knows formulaic."""

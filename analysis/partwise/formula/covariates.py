@@ -1,0 +1,92 @@
+"""Deciding whether each covariate is a number or a factor, and refusing what is neither."""
+
+import re
+
+import numpy as np
+import pandas as pd
+
+from partwise.columns import as_numbers, folded, refuse_rows, refuse_text
+from partwise.errors import PartwiseError, listing
+from partwise.formula.syntax import Formula
+
+
+def declared_factors(formula: Formula) -> set[str]:
+    """Aliases that the formula wraps in C()."""
+    return set(re.findall(r"\bC\(\s*(_pw\d+_)\s*[,)]", " ".join(formula.sides)))
+
+
+def is_factor(column: pd.Series) -> bool:
+    return isinstance(column.dtype, pd.CategoricalDtype)
+
+
+def typed(column: pd.Series, declared: bool) -> pd.Series:
+    """The column as floats, or as a categorical of the levels that occur."""
+    if is_factor(column):
+        return column.cat.remove_unused_categories()
+    if column.dtype == object:
+        column = column.infer_objects()
+    if column.dtype.kind in "mM" and not declared:
+        raise PartwiseError(
+            f"Column {column.name!r} holds dates or times. Convert it to a number, such as days "
+            "since the start, or wrap it in C() to treat each value as a level."
+        )
+    if column.dtype.kind in "iuf":
+        values = as_numbers(column)
+        if not declared:
+            return pd.Series(values, column.index, name=column.name, copy=False)
+        if (values == np.round(values)).all():
+            column = column.astype(np.int64)
+    elif column.dtype.kind != "b":
+        column = column.astype(str)
+        if not declared:
+            _refuse_numbers_as_text(column)
+    return pd.Series(pd.Categorical(column.to_numpy()), column.index, name=column.name)
+
+
+def _refuse_numbers_as_text(column: pd.Series) -> None:
+    """One mistyped number must not turn a measurement into a factor."""
+    codes, labels = pd.factorize(column)
+    numbers = pd.to_numeric(np.asarray(labels, dtype=object), errors="coerce").astype(float)
+    is_text = np.isnan(numbers)[codes]
+    way_out = f"write C({column.name}) if it is a factor"
+    if 0 < is_text.mean() < 0.5:
+        refuse_text(column, is_text, f", or {way_out}")
+    if not is_text.any() and (2 * len(labels) > len(column) or (numbers % 1).any()):
+        raise PartwiseError(
+            f"Column {column.name!r} holds numbers stored as text. Convert it with "
+            f"pd.to_numeric, or {way_out}."
+        )
+
+
+def like(column: pd.Series, fitted: pd.Series) -> pd.Series:
+    """A column of new data, typed as it was in the fit."""
+    refuse_rows(
+        column, column.isna().to_numpy(), "missing values", "Fill them in, or leave the rows out."
+    )
+    if not is_factor(fitted):
+        return pd.Series(as_numbers(column), column.index, name=column.name)
+    levels = fitted.cat.categories
+    codes = levels.get_indexer(column.astype(object))
+    if (codes < 0).any():
+        codes = np.where(codes < 0, levels.astype(str).get_indexer(column.astype(str)), codes)
+    refuse_rows(
+        column,
+        codes < 0,
+        "a level that the model has not seen",
+        f"Use one of {listing(levels, quote=True, most=15)}, or refit with these rows included.",
+    )
+    return pd.Series(pd.Categorical.from_codes(codes, dtype=fitted.dtype), column.index)
+
+
+def lookalike_labels(column: pd.Series) -> str | None:
+    """A warning about labels that differ only in letter case or spaces."""
+    spellings: dict[str, list[str]] = {}
+    for label in column.dropna().unique():
+        spellings.setdefault(folded(label), []).append(label)
+    alike = [listing(group, quote=True) for group in spellings.values() if len(group) > 1]
+    if not alike:
+        return None
+    return (
+        f"Column {column.name!r} has labels that differ only in case or spaces: "
+        f"{'; '.join(alike[:5])}. They count as separate levels unless you make them the same."
+    )

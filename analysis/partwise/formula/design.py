@@ -1,0 +1,206 @@
+"""Design matrices, with checks for what formulaic lets through."""
+
+import math
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from typing import Any
+
+import formulaic
+import numpy as np
+import pandas as pd
+from formulaic.errors import DataMismatchWarning
+from scipy.linalg import solve_triangular
+
+from partwise.errors import PartwiseError, counted, listing, name_rows
+from partwise.formula.covariates import is_factor
+from partwise.formula.syntax import FUNCTIONS, Formula, aliases_in
+from partwise.numerics.arrays import Array
+from partwise.numerics.estimator import triangular_factor
+
+MOST_COLUMNS = 500
+# A column is collinear when the others leave this little of its length.
+_COLLINEAR = 1e-10
+
+
+@dataclass(frozen=True)
+class Term:
+    name: str
+    factors: frozenset[str]  # empty for the intercept
+    columns: list[int]
+
+
+@dataclass(frozen=True)
+class Design:
+    """One right side of a formula on the fitted rows. Frames have aliases for column names."""
+
+    matrix: Array
+    columns: list[str]
+    terms: list[Term]
+    aliases: list[str]
+    spec: Any
+    formula: Formula
+
+    def on(self, frame: pd.DataFrame) -> Array:
+        """The same columns for other rows."""
+        with _formula_errors(self.formula):
+            matrix = _as_matrix(self.spec.get_model_matrix(frame, context=FUNCTIONS))
+        _refuse_undefined(matrix, self.columns, frame.index)
+        return matrix
+
+    def check_repeatable(self, fitted: pd.DataFrame) -> None:
+        """Refuse terms like I(x - x.mean()), which would mean something else on other rows."""
+        for row in (0, len(fitted) - 1):
+            same = np.isclose(self.on(fitted.iloc[[row]])[0], self.matrix[row], atol=1e-10)
+            if not same.all():
+                raise PartwiseError(
+                    f"The term {self.columns[same.argmin()]!r} depends on the other rows, so it "
+                    "has no value for new data. Use center(x) or scale(x), or add it as a column."
+                )
+
+    def with_matrix(self, matrix: Array) -> "Design":
+        """Other columns on the same rows, for the unlabelled refits of a test."""
+        return replace(
+            self, matrix=matrix, columns=list(map(str, range(matrix.shape[1]))), terms=[]
+        )
+
+
+def build_design(side: str, formula: Formula, frame: pd.DataFrame, n_rows: float) -> Design:
+    """The checked design of one right side. `n_rows` counts frequency weights."""
+    with _formula_errors(formula):
+        parsed: Any = formulaic.Formula(side)
+        _check_width(parsed, formula, frame)
+        built = parsed.get_model_matrix(
+            frame, context=FUNCTIONS, output="numpy", na_action="ignore"
+        )
+        matrix = _as_matrix(built)
+    columns = [formula.readable(name) for name in built.model_spec.column_names]
+    terms = [
+        Term(
+            formula.readable(str(term)),
+            frozenset(factor.expr for factor in term.factors) - {"1"},
+            list(indices),
+        )
+        for term, indices in built.model_spec.term_indices.items()
+    ]
+    if not columns:
+        raise PartwiseError(f"A side of {formula.text!r} has no terms. Write 1 for a constant.")
+    _refuse_undefined(matrix, columns, frame.index)
+    if len(columns) > MOST_COLUMNS:
+        raise _too_wide(len(columns), "")
+    if n_rows <= len(columns) or len(frame) < len(columns):
+        raise PartwiseError(
+            f"Too few rows: {counted(len(frame), 'row')} for the {len(columns)} coefficients of "
+            f"{formula.readable(side)!r}. Add rows or drop terms.{_widest(side, formula, frame)}"
+        )
+    _refuse_collinear(matrix, columns)
+    return Design(matrix, columns, terms, aliases_in(side), built.model_spec, formula)
+
+
+def evaluate(expression: str, formula: Formula, frame: pd.DataFrame) -> pd.Series:
+    """A response: a column, or an expression such as I(food/income)."""
+    name = formula.readable(expression)
+    if expression in frame:
+        return frame[expression].rename(name)
+    with _formula_errors(formula):
+        built = formulaic.model_matrix(
+            f"0 + {expression}", frame, context=FUNCTIONS, output="numpy", na_action="ignore"
+        )
+        matrix = _as_matrix(built)
+    if matrix.shape[1] != 1 or not expression.endswith((")", "}")):
+        raise PartwiseError(
+            f"The part {name!r} is not one column. Put '+' between parts, backticks around a name "
+            "with spaces, and I() around arithmetic, as in I(food/income)."
+        )
+    _refuse_undefined(matrix, [name], frame.index)
+    return pd.Series(matrix[:, 0], frame.index, name=name)
+
+
+def _as_matrix(built: Any) -> Array:
+    return np.asarray(built, dtype=float)
+
+
+@contextmanager
+def _formula_errors(formula: Formula) -> Iterator[None]:
+    """A formula runs arbitrary Python, so any exception is a mistake in it."""
+    try:
+        with warnings.catch_warnings(), np.errstate(all="ignore"):
+            warnings.simplefilter("error", DataMismatchWarning)
+            yield
+    except PartwiseError:
+        raise
+    except Exception as error:
+        cause = formula.readable(str(error).strip().split("\n")[0])
+        raise PartwiseError(f"Cannot work out the formula {formula.text!r}: {cause}") from error
+
+
+def _levels(expression: str, frame: pd.DataFrame) -> dict[str, int]:
+    return {
+        alias: len(frame[alias].cat.categories)
+        for alias in aliases_in(expression)
+        if is_factor(frame[alias])
+    }
+
+
+def _check_width(parsed: Any, formula: Formula, frame: pd.DataFrame) -> None:
+    """Count levels first: an identifier used as a factor would make an n-by-n design."""
+    for term in parsed:
+        levels = _levels(str(term), frame)
+        for alias, count in levels.items():
+            if count == 1:
+                raise PartwiseError(
+                    f"Column {formula.columns[alias]!r} has the one level "
+                    f"{str(frame[alias].iloc[0])!r} in these rows. Drop it from the formula."
+                )
+        if math.prod(levels.values()) > MOST_COLUMNS:
+            raise _too_wide(math.prod(levels.values()), _widest(str(term), formula, frame))
+
+
+def _widest(expression: str, formula: Formula, frame: pd.DataFrame) -> str:
+    levels = _levels(expression, frame)
+    if not levels:
+        return ""
+    alias = max(levels, key=levels.__getitem__)
+    return (
+        f" Column {formula.columns[alias]!r} is a factor with {levels[alias]:,} levels: "
+        "leave it out if it is an identifier."
+    )
+
+
+def _too_wide(count: int, cause: str) -> PartwiseError:
+    return PartwiseError(
+        f"The formula makes {count:,} design columns, over the limit of {MOST_COLUMNS}."
+        f"{cause or ' Drop terms or merge levels.'}"
+    )
+
+
+def _refuse_undefined(matrix: Array, columns: list[str], index: pd.Index) -> None:
+    undefined = ~np.isfinite(matrix)
+    if undefined.any():
+        column = int(undefined.any(axis=0).argmax())
+        raise PartwiseError(
+            f"The term {columns[column]!r} is infinite or undefined in "
+            f"{name_rows(index[undefined[:, column]])}, as the log of zero or of a negative "
+            "number is. Correct the values, or choose another transformation."
+        )
+
+
+def _refuse_collinear(matrix: Array, columns: list[str]) -> None:
+    factor = triangular_factor(matrix)
+    lengths = np.linalg.norm(factor, axis=0)
+    dependent = np.abs(np.diag(factor)) <= _COLLINEAR * lengths
+    if not dependent.any():
+        return
+    last = int(dependent.argmax())
+    if lengths[last] == 0:
+        raise PartwiseError(
+            f"The term {columns[last]!r} is zero in every row, as when a combination of levels "
+            "never occurs. Drop the term or merge levels."
+        )
+    weights = solve_triangular(factor[:last, :last], factor[:last, last]) * lengths[:last]
+    partners = [columns[i] for i in np.flatnonzero(np.abs(weights) > 1e-7 * lengths[last])]
+    raise PartwiseError(
+        f"The terms are collinear: {columns[last]!r} is a linear combination of "
+        f"{listing(partners, quote=True)}, so their effects cannot be told apart. Drop one."
+    )

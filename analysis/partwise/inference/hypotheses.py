@@ -1,0 +1,195 @@
+"""Likelihood ratio, Wald and score tests of nested models."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+import pandas as pd
+from scipy import special
+from scipy.linalg import block_diag
+
+from partwise.errors import PartwiseError, check_choice, name_rows
+from partwise.formatting import number, p_clause
+from partwise.formula.design import Design, Term
+from partwise.models.fit import Fit
+from partwise.models.prediction import mean_designs
+from partwise.numerics.arrays import Array
+
+TestName = Literal["lr", "wald", "score"]
+TEST_NAMES = {"lr": "likelihood ratio", "wald": "Wald", "score": "score"}
+
+
+@dataclass(frozen=True, repr=False)
+class Comparison:
+    """A test of a smaller model within a larger, referred to the chi-square distribution."""
+
+    statistic: float
+    df: int
+    pvalue: float
+    test: str
+
+    def __repr__(self) -> str:
+        return (
+            f"{TEST_NAMES[self.test].capitalize()} test: chi-square {number(self.statistic, 2)} "
+            f"on {self.df} df, {p_clause(self.pvalue)}"
+        )
+
+
+def compare(small: Fit, large: Fit, test: TestName | None = None) -> Comparison:
+    """Test the terms that `large` adds to `small`.
+
+    The default is the likelihood ratio where that is valid, and otherwise Wald. Wald and score
+    tests use the `cov_type` of `large`: "model" gives the working tests of the thesis (2.90,
+    2.91), and "robust" or "cluster" the generalized ones (2.84, 2.87).
+
+    >>> import partwise as pw
+    >>> lake = pw.load_dataset("arctic_lake")
+    >>> fits = [pw.dirichlet(f"sand + silt + clay ~ {terms}", lake) for terms in ("1", "depth")]
+    >>> compare(*fits).df
+    2
+    """
+    _check_comparable(small, large)
+    chosen = _choose(large, test)
+    constraints = _constraints(small, large)
+    if constraints is None:
+        swapped = _constraints(large, small) is not None
+        raise PartwiseError(
+            f"The model {small.formula!r} is not nested in {large.formula!r}. "
+            + (
+                "Give the smaller model first."
+                if swapped
+                else "Add its terms to the larger model, or compare the two by AIC or pw.distance."
+            )
+        )
+    if not len(constraints):
+        raise PartwiseError("The two models are the same, so there is no term to test.")
+
+    if chosen == "lr":
+        statistic = max(2 * (large.llf - small.llf), 0.0)
+    elif chosen == "wald":
+        statistic = _quadratic_form(constraints, large._theta[0], large._covariance)
+    else:
+        # One scoring step from the smaller fit, judged by the covariance there.
+        estimator, log_y = large._estimator, large._data.log_y
+        null = estimator.least_squares(small._estimator.predictors(small._theta))
+        score = estimator.sum_over_rows(estimator.weighted(estimator.row_scores(log_y, null)))
+        bread = estimator.bread(log_y, null, expected=True)
+        covariance = large._covariance_at(null, bread)
+        if large.cov_type == "model" and large.model in ("wedderburn", "logratio"):
+            # Residuals under the null have the degrees of freedom of the smaller model.
+            left = [fit.nobs - len(fit._data.designs[0].columns) for fit in (large, small)]
+            covariance = covariance * left[0] / left[1]
+        statistic = _quadratic_form(constraints, bread[0] @ score[0], covariance)
+    df = len(constraints)
+    return Comparison(statistic, df, float(special.chdtrc(df, statistic)), chosen)
+
+
+def anova(fit: Fit, test: TestName | None = None) -> pd.DataFrame:
+    """Test each term across all parts, with the precision's terms listed separately.
+
+    Each is tested after all others except the interactions that contain it (type II), so the
+    result does not depend on the order of terms, the reference part or the coding of factors.
+    """
+    chosen, designs = _choose(fit, test), fit._data.designs
+    split = mean_designs(fit)
+    rows = {}
+    for suffix, positions in [("", range(split)), (" (precision)", range(split, len(designs)))]:
+        terms = {t.factors: t for i in positions for t in designs[i].terms if t.factors}
+        for term in terms.values():
+            small, large = ([design.matrix for design in designs] for _ in range(2))
+            for i in positions:
+                small[i], large[i] = _without(designs[i], term), _without(designs[i], term, True)
+            pairs = zip(large, designs, strict=True)
+            whole = all(matrix.shape == design.matrix.shape for matrix, design in pairs)
+            result = compare(fit._refit(small), fit if whole else fit._refit(large), chosen)
+            rows[term.name + suffix] = (result.statistic, result.df, result.pvalue, chosen)
+    index = pd.Index(list(rows), name="term")
+    return pd.DataFrame(list(rows.values()), index, ["statistic", "df", "p_value", "test"])
+
+
+def _without(design: Design, term: Term, keep_term: bool = False) -> Array:
+    """The design less the terms that contain `term`."""
+    kept = [
+        column
+        for other in design.terms
+        if not term.factors <= other.factors or (keep_term and other.factors == term.factors)
+        for column in other.columns
+    ]
+    matrix = design.matrix[:, kept]
+    own = [column for t in design.terms if t.factors == term.factors for column in t.columns]
+    if not keep_term and len(own) > 1 and np.allclose(design.matrix[:, own].sum(axis=1), 1):
+        # Without an intercept, the first factor's columns carry the constant: leave it in.
+        return np.column_stack([matrix, np.ones(len(matrix))])
+    if not kept:
+        raise PartwiseError(
+            f"Without {term.name!r} no model is left to test it against. Add an intercept."
+        )
+    return matrix
+
+
+def _choose(fit: Fit, test: TestName | None) -> TestName:
+    if test is None:
+        return "lr" if hasattr(fit, "llf") and fit.cov_type == "model" else "wald"
+    check_choice("test", test, TEST_NAMES)
+    if test == "lr":
+        fit._generative("a likelihood ratio test")
+        if fit.cov_type != "model":
+            raise PartwiseError(
+                f"A likelihood ratio test would ignore cov_type={fit.cov_type!r}. "
+                "Use test='wald' or 'score', or refit with cov_type='model'."
+            )
+    return test
+
+
+def _check_comparable(small: Fit, large: Fit) -> None:
+    if type(small) is not type(large) or small.link != large.link:
+        raise PartwiseError(
+            f"The fits are not nested: one is {small._title} ({small.link} link) and the other "
+            f"{large._title} ({large.link} link). Compare them by AIC or pw.distance."
+        )
+    first, second = small._data, large._data
+    if first.parts != second.parts:
+        raise PartwiseError("The fits have different parts. List the same parts in the same order.")
+    if not first.index.equals(second.index):
+        odd = first.index.symmetric_difference(second.index, sort=False)
+        difference = f"only one has {name_rows(odd)}" if len(odd) else "their order differs"
+        raise PartwiseError(
+            f"The fits are not on the same rows: {difference}. Drop incomplete rows from the "
+            "table first, then fit both models to it."
+        )
+    ones = np.ones(len(first.index))
+    differs = ~np.isclose(first.shares, second.shares, rtol=1e-10, atol=0).all(axis=0)
+    differs |= small._estimator.weighted(ones) != large._estimator.weighted(ones)
+    if differs.any():
+        raise PartwiseError(
+            f"The fits are not on the same rows: shares or weights differ in "
+            f"{name_rows(first.index[differs])}. Fit both models to the same table."
+        )
+
+
+def _constraints(small: Fit, large: Fit) -> Array | None:
+    """L such that Lθ = 0 restricts `large` to `small`, or None if no L does.
+
+    Nesting is a matter of column spaces, so x is nested in poly(x, 2).
+    """
+
+    def bases(fit: Fit) -> list[Array]:
+        return [block.basis for block in fit._estimator.blocks for _ in range(block.predictors)]
+
+    pieces = []
+    for inner, outer in zip(bases(small), bases(large), strict=True):
+        overlap = large._estimator.weighted(outer) @ inner.T / large.nobs
+        if np.abs(overlap.T @ outer - inner).max() > 1e-4:
+            return None
+        pieces.append(np.linalg.svd(overlap)[0][:, len(inner) :].T)
+    return block_diag(*pieces)
+
+
+def _quadratic_form(constraints: Array, estimate: Array, covariance: Array) -> float:
+    sizes, directions = np.linalg.eigh(constraints @ covariance @ constraints.T)
+    if sizes[0] <= 1e-12 * sizes[-1]:
+        raise PartwiseError(
+            f"The covariance of the {len(sizes)} tested coefficients is singular: there are too "
+            "few rows or clusters for them. Test fewer terms, or use cov_type='model'."
+        )
+    return float(((directions.T @ constraints @ estimate) ** 2 / sizes).sum())

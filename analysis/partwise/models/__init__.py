@@ -1,0 +1,1 @@
+"""One file per model: a formula and a table in, a labelled result out."""

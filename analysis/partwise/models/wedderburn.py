@@ -1,0 +1,78 @@
+"""Generalized Wedderburn regression (Sammut 2016)."""
+
+from typing import Literal
+
+import numpy as np
+import pandas as pd
+
+from partwise.errors import PartwiseError, name_rows
+from partwise.formula.covariates import is_factor
+from partwise.models.data import prepare
+from partwise.models.fit import Fit
+from partwise.numerics.arrays import Mask
+from partwise.numerics.estimator import Block, Estimator
+from partwise.numerics.least_squares import WedderburnEstimator
+
+
+class WedderburnFit(Fit):
+    model = "wedderburn"
+    _title = "Generalized Wedderburn regression"
+
+    def _build_estimator(self, blocks: list[Block]) -> Estimator:
+        # Each part needs positive shares in every direction of the design.
+        basis = blocks[0].basis
+        for part, shares in zip(self.parts, self._data.shares, strict=True):
+            if not shares.all():
+                positive = basis[:, shares > 0]
+                sizes, directions = np.linalg.eigh(positive @ positive.T)
+                unsupported = directions[:, sizes < 1e-12 * len(shares)]
+                if unsupported.size:
+                    raise self._no_estimate(part, np.abs(unsupported.T @ basis).max(axis=0) > 1e-5)
+        return WedderburnEstimator(blocks, self._data.weights)
+
+    def _check_solution(self) -> None:
+        if self.converged:
+            return
+        vanishing = (self._data.shares == 0) & (self._means < 1e-12)
+        if vanishing.any():
+            position = int(vanishing.sum(axis=1).argmax())
+            raise self._no_estimate(self.parts[position], vanishing[position])
+
+    def _no_estimate(self, part: str, rows: Mask) -> PartwiseError:
+        places = []
+        for name, column in self._data.covariates.items():
+            if is_factor(column):
+                wholly = pd.Series(rows).groupby(column.to_numpy()).all()
+                places += [f"{name} is {str(level)!r}" for level in wholly.index[wholly]]
+        where = f"wherever {' or '.join(places[:5])}: " if places else "in "
+        if rows.all():
+            where = "throughout: "
+        return PartwiseError(
+            f"There is no finite estimate for {part!r}, which is zero {where}"
+            f"{name_rows(self._data.index[rows])}. Add the part to another, merge levels, drop "
+            "the term that singles these rows out, or replace the zeros with pw.replace_zeros."
+        )
+
+
+def wedderburn(
+    formula: str,
+    data: pd.DataFrame,
+    *,
+    reference: str | None = None,
+    weights: str | None = None,
+    cov_type: Literal["model", "robust", "cluster"] = "model",
+    groups: str | None = None,
+) -> Fit:
+    """Fit a multinomial logit to the mean shares, assuming no distribution. Zeros are allowed.
+
+    Coefficients are log ratios of mean shares to the `reference` (default: the first part). A
+    single response is a proportion, set against its complement.
+
+    >>> from partwise import load_dataset
+    >>> fit = wedderburn("blotch ~ site + C(variety)", load_dataset("barley"))
+    >>> round(float(fit.params["blotch", "site[T.B]"]), 4)
+    1.3831
+    """
+    prepared = prepare(formula, data, weights, cov_type, groups)
+    prepared.refuse_more_sides(1, "The wedderburn model has no precision submodel.")
+    return WedderburnFit(prepared, prepared.reference_position(reference), "logit")

@@ -1,0 +1,1 @@
+"""Arrays only. A batch of responses has the shape (parts, members, rows)."""

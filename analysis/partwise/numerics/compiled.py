@@ -1,0 +1,21 @@
+"""How kernels are compiled: lazily, cached, and without numba's own threads."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numba
+
+# NumPy's error model drops the checks for division by zero, which would stop vectorization.
+_OPTIONS: dict[str, Any] = {"error_model": "numpy", "fastmath": {"contract"}}
+
+
+def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
+    try:
+        return numba.njit(cache=True, nogil=True, **_OPTIONS)(function)
+    except RuntimeError:  # neither the installation nor the user's cache folder is writable
+        return numba.njit(nogil=True, **_OPTIONS)(function)
+
+
+def inlined(function: Callable[..., Any]) -> Callable[..., Any]:
+    """A scalar helper that LLVM copies into the loops that call it."""
+    return numba.njit(forceinline=True, no_cpython_wrapper=True, **_OPTIONS)(function)

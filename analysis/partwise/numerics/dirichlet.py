@@ -1,0 +1,223 @@
+"""The Dirichlet likelihood in its shapes. A parametrization maps linear predictors to them."""
+
+from abc import abstractmethod
+from functools import partial
+from typing import ClassVar, NamedTuple, Self
+
+import numpy as np
+from scipy import special
+
+from partwise.numerics.arrays import Array, Indices, chunks, complement
+from partwise.numerics.draws import draw_dirichlet
+from partwise.numerics.estimator import Generative, Sampler
+from partwise.numerics.newton import Derivatives, Solution, maximize
+from partwise.numerics.special import beta_normal_scores, gamma_functions
+
+
+class LogShapeTerms(NamedTuple):
+    """Row derivatives in a = log(shapes). The information is diag(curvature) - coupling·αα'."""
+
+    shapes: Array
+    precision: Array
+    score: Array
+    curvature: Array
+    coupling: Array
+    # What multiplies the second derivatives of a: the score, or 0 in expectation.
+    residual_score: Array
+
+
+class DirichletEstimator(Generative):
+    residual_kinds: ClassVar[tuple[str, ...]] = (
+        "response",
+        "pearson",
+        "quantile",
+        "composite",
+        "composite_quantile",
+    )
+    longest_step = 2.0
+
+    @property
+    def parts(self) -> int:
+        return self.n_predictors
+
+    @abstractmethod
+    def shapes(self, eta: Array) -> Array: ...
+
+    @abstractmethod
+    def predictors_for(self, means: Array, precision: Array) -> Array:
+        """The linear predictors that give these means and this precision."""
+
+    @abstractmethod
+    def chain(self, eta: Array, terms: LogShapeTerms) -> tuple[Array, list[Array]]:
+        """Row scores and information in the linear predictors.
+
+        Item j of the information holds the entries (j, j), (j, j + 1), ... of every row.
+        """
+
+    def row_terms(self, log_y: Array, eta: Array, expected: bool) -> tuple[Array, LogShapeTerms]:
+        """Each row's log-likelihood (Hijazi 1) and its derivatives."""
+        shapes = self.shapes(eta)
+        precision = shapes.sum(axis=0)
+        log_gamma, digamma, trigamma = gamma_functions(shapes)
+        total_log_gamma, total_digamma, coupling = gamma_functions(precision)
+        loglik = total_log_gamma + ((shapes - 1) * log_y - log_gamma).sum(axis=0)
+        score = shapes * (log_y - digamma + total_digamma)
+        residual_score = np.zeros(score.shape) if expected else score
+        curvature = shapes * shapes * trigamma - residual_score
+        return loglik, LogShapeTerms(shapes, precision, score, curvature, coupling, residual_score)
+
+    def derivatives(
+        self, log_y: Array, theta: Array, expected: bool = False, weights: Array | None = None
+    ) -> Derivatives:
+        """Sums over rows. `weights`, one row of them per member, replace the model's own."""
+        members = len(theta)
+        if weights is None and self.weights is not None:
+            weights = np.broadcast_to(self.weights, (members, self.rows))
+        value, gradient = np.zeros(members), np.zeros((members, self.size))
+        information = np.zeros((members, self.size, self.size))
+        for some, rows in chunks(self.parts, members, self.rows):
+            eta = self.predictors(theta[some], rows)
+            loglik, terms = self.row_terms(log_y[:, some, rows], eta, expected)
+            score, entries = self.chain(eta, terms)
+            if weights is not None:
+                here = weights[some, rows]
+                loglik, score, entries = loglik * here, score * here, [e * here for e in entries]
+            value[some] += loglik.sum(axis=1)
+            gradient[some] += self.sum_over_rows(score, rows)
+            self._add_information(entries, rows, information[some])
+        return Derivatives(value, gradient, information)
+
+    def _add_information(self, entries: list[Array], rows: slice, out: Array) -> None:
+        """Add Σ_i entries_i ⊗ x_i x_i' to the lower triangle of `out`."""
+        layout = list(self.layout())
+        for position, (block, predictors, coefficients) in enumerate(layout):
+            left = block.basis[:, rows]
+            for j in range(predictors.start, predictors.stop):
+                column = coefficients.start + (j - predictors.start) * len(left)
+                for other, partners, others in layout[position:]:
+                    weights = entries[j][max(partners.start - j, 0) : partners.stop - j]
+                    sums = _weighted_products(weights, other.basis[:, rows], left)
+                    below = slice(others.stop - sums.shape[1], others.stop)
+                    out[:, below, column : column + len(left)] += sums
+
+    def fit(
+        self, log_y: Array, start: Array | None = None, weights: Array | None = None
+    ) -> Solution:
+        def objective(theta: Array, members: Indices, expected: bool) -> Derivatives:
+            own_weights = None if weights is None else weights[members]
+            responses = log_y if len(members) == log_y.shape[1] else log_y[:, members]
+            return self.derivatives(responses, theta, expected, own_weights)
+
+        with np.errstate(all="ignore"):  # a step may leave the domain; it is then halved
+            if start is not None:
+                start = np.broadcast_to(start, (log_y.shape[1], self.size))
+                return maximize(objective, start, self.longest_step)
+            solution = maximize(objective, self._moment_start(log_y, True), self.longest_step)
+            failed = ~solution.converged
+            if failed.any():
+                flat_start = self._moment_start(log_y[:, failed], False)
+                retry = self.fit(log_y[:, failed], flat_start)
+                solution.theta[failed], solution.converged[failed] = retry
+        return solution
+
+    def _moment_start(self, log_y: Array, follow_covariates: bool) -> Array:
+        """Least squares on shrunken shares (or their mean), and the precision that matches."""
+        shares = np.exp(log_y)
+        average = self.weighted(shares).sum(axis=2, keepdims=True) / self.total_weight
+        means = np.broadcast_to(average, shares.shape)
+        if follow_covariates:
+            # Shrinking keeps a few tiny shares from dragging the start far away.
+            guess = self.predictors_for(0.95 * shares + 0.05 * average, np.ones(shares.shape[1:]))
+            means = self.means(self.predictors(self.least_squares(guess)))
+        spread = self.weighted(means * (1 - means)).sum(axis=(0, 2))
+        error = self.weighted((shares - means) ** 2).sum(axis=(0, 2))
+        precision = np.clip(spread / error - 1, 0.1, 1e8)[:, None]
+        guess = self.predictors_for(means, np.broadcast_to(precision, shares.shape[1:]))
+        return self.least_squares(guess)
+
+    def loglik(self, log_y: Array, theta: Array) -> Array:
+        log_y = np.broadcast_to(log_y, (self.parts, len(theta), self.rows))
+        total = np.zeros(len(theta))
+        for some, rows in chunks(self.parts, len(theta), self.rows):
+            terms = self.row_terms(log_y[:, some, rows], self.predictors(theta[some], rows), False)
+            total[some] += self.weighted(terms[0], rows).sum(axis=1)
+        return total
+
+    def row_scores(self, log_y: Array, theta: Array) -> Array:
+        scores = np.empty(log_y.shape)
+        for some, rows in chunks(*log_y.shape):
+            eta = self.predictors(theta[some], rows)
+            terms = self.row_terms(log_y[:, some, rows], eta, False)[1]
+            scores[:, some, rows] = self.chain(eta, terms)[0]
+        return scores
+
+    def information(self, log_y: Array, theta: Array, expected: bool = False) -> Array:
+        lower = np.tril(self.derivatives(log_y, theta, expected).information)
+        return lower + np.tril(lower, -1).swapaxes(1, 2)
+
+    def bread(self, log_y: Array, theta: Array, expected: bool = False) -> Array:
+        return np.linalg.inv(self.information(log_y, theta, expected))
+
+    def residuals(self, kind: str, log_y: Array, theta: Array) -> Array:
+        if kind in ("composite", "composite_quantile"):  # Pereira and Cai 3 and 4
+            marginal = self.residuals(
+                "pearson" if kind == "composite" else "quantile", log_y, theta
+            )
+            return (marginal**2).sum(axis=0, keepdims=True)
+        shapes = self.shapes(self.predictors(theta))
+        if kind == "quantile":
+            return _marginal_normal_scores(log_y, shapes)
+        precision = shapes.sum(axis=0)
+        difference = np.exp(log_y) - shapes / precision
+        if kind == "response":
+            return difference
+        return difference * precision * np.sqrt((precision + 1) / (shapes * complement(shapes)))
+
+    def sampler(self, log_y: Array, theta: Array, where: Self) -> Sampler:
+        return partial(draw_dirichlet, where.shapes(where.predictors(theta)))
+
+    def prediction_bounds(
+        self, log_y: Array, theta: Array, where: Self, mean_variance: Array, tail: float
+    ) -> tuple[Array, Array]:
+        """Quantiles of the beta marginal, widened to the variance of a new share about the fit."""
+        shapes = where.shapes(where.predictors(theta))[:, 0]
+        precision = shapes.sum(axis=0)
+        mean, rest = shapes / precision, complement(shapes) / precision
+        # The likelihood's precision is too high by about the share of the values spent on fitting.
+        values = self.total_weight * (self.parts - 1)
+        inflation = values / max(values - self.size, 1)
+        relative = inflation / (1 + precision) + mean_variance / (mean * rest)
+        matched = np.maximum(1 / relative - 1, precision / 100)
+        a, b = mean * matched, rest * matched
+        return special.betaincinv(a, b, tail), special.betainccinv(a, b, tail)
+
+
+def _weighted_products(weights: Array, left: Array, right: Array) -> Array:
+    """Σ_i w_i left_i right_i' for weights (count, members, rows), as (members, count·p, q)."""
+    count, members, rows = weights.shape
+    stacked = weights.reshape(-1, rows)
+    if len(stacked) > len(left):  # whichever intermediate product is the smaller
+        sums = stacked @ (left[:, None] * right).reshape(-1, rows).T
+    else:
+        sums = (stacked[:, None] * right).reshape(-1, rows) @ left.T
+        sums = sums.reshape(len(stacked), len(right), len(left)).swapaxes(1, 2)
+    grouped = sums.reshape(count, members, len(left), len(right)).swapaxes(0, 1)
+    return grouped.reshape(members, -1, len(right))
+
+
+def _marginal_normal_scores(log_y: Array, shapes: Array) -> Array:
+    """Hijazi's quantile residuals: part j is Beta(α_j, φ - α_j)."""
+    if len(log_y) == 2:
+        first = beta_normal_scores(log_y[0], log_y[1], shapes[0], shapes[1])
+        return np.stack([first, -first])
+    scores = np.empty(log_y.shape)
+    for some, rows in chunks(*log_y.shape):
+        logs, own = log_y[:, some, rows], shapes[:, some, rows]
+        rest = complement(np.exp(logs))
+        vanished = rest < 1e-250
+        log_rest = np.log(np.where(vanished, 1.0, rest))
+        if vanished.any():  # every other part underflowed, so add them up as logarithms
+            log_others = np.logaddexp.reduce(np.where(vanished, -np.inf, logs), axis=0)
+            log_rest = np.where(vanished, log_others, log_rest)
+        scores[:, some, rows] = beta_normal_scores(logs, log_rest, own, complement(own))
+    return scores

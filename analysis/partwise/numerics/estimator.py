@@ -1,0 +1,196 @@
+"""What the four estimators share: linear predictors on orthogonalized designs."""
+
+import copy
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from typing import ClassVar, Self
+
+import numpy as np
+from scipy.linalg import solve_triangular
+
+from partwise.numerics.arrays import Array, Indices, softmax, spans, with_reference
+from partwise.numerics.newton import Solution
+
+ALL = slice(None)
+
+
+@dataclass(frozen=True)
+class Block:
+    """A design shared by some linear predictors, in a basis with weighted mean squares of 1."""
+
+    basis: Array  # (columns, rows)
+    to_coefficients: Array  # the basis is (design @ to_coefficients).T
+    predictors: int
+
+    @classmethod
+    def orthogonalize(cls, design: Array, predictors: int, weights: Array | None = None) -> Self:
+        root = np.full(len(design), len(design) ** -0.5)
+        if weights is not None:
+            root = np.sqrt(weights / weights.sum())
+        identity = np.eye(design.shape[1])
+        first = solve_triangular(triangular_factor(design * root[:, None]), identity)
+        basis = first.T @ design.T
+        # A second pass removes what the design's condition number left of the correlations.
+        weighted = basis * root
+        second = solve_triangular(np.linalg.cholesky(weighted @ weighted.T).T, identity)
+        return cls(second.T @ basis, first @ second, predictors)
+
+    def on(self, design: Array) -> Self:
+        """The same coordinates on other rows."""
+        return replace(self, basis=self.to_coefficients.T @ design.T)
+
+
+def triangular_factor(matrix: Array) -> Array:
+    """R of the QR decomposition, from cache-sized pieces of a tall matrix."""
+    pieces = spans(len(matrix), max(2000, 20 * matrix.shape[1]))
+    factors = [np.linalg.qr(matrix[rows], mode="r") for rows in pieces]
+    return np.linalg.qr(np.concatenate(factors), mode="r")
+
+
+class Estimator(ABC):
+    """Fits a batch of responses on one design. A user's fit is a batch of one.
+
+    Responses are log shares, (parts, members, rows). Coefficients `theta` are (members, size),
+    ordered by linear predictor, in the blocks' bases.
+    """
+
+    residual_kinds: ClassVar[tuple[str, ...]]
+
+    def __init__(self, blocks: Sequence[Block], weights: Array | None = None) -> None:
+        self.blocks = list(blocks)
+        self.weights = weights
+        self.rows = blocks[0].basis.shape[1]
+        self.total_weight = float(self.rows if weights is None else weights.sum())
+        self.n_predictors = sum(block.predictors for block in blocks)
+        self.size = sum(block.predictors * len(block.basis) for block in blocks)
+
+    @property
+    @abstractmethod
+    def parts(self) -> int: ...
+
+    @abstractmethod
+    def fit(self, log_y: Array, start: Array | None = None) -> Solution: ...
+
+    @abstractmethod
+    def residuals(self, kind: str, log_y: Array, theta: Array) -> Array:
+        """(columns, members, rows): one column per part, or one in all."""
+
+    @abstractmethod
+    def row_scores(self, log_y: Array, theta: Array) -> Array:
+        """Each row's estimating function for each linear predictor."""
+
+    @abstractmethod
+    def bread(self, log_y: Array, theta: Array, expected: bool = False) -> Array:
+        """The inverse of minus the derivative of the summed estimating functions."""
+
+    def model_covariance(self, log_y: Array, theta: Array, bread: Array) -> Array:
+        return bread
+
+    def means(self, eta: Array) -> Array:
+        """Fitted shares from the linear predictors; by default the multinomial logit."""
+        return softmax(with_reference(eta[: self.parts - 1]))
+
+    def log_mean_slopes(self, eta: Array, part: int) -> Array:
+        """The derivative of one part's log mean with respect to each linear predictor."""
+        slopes = np.zeros(eta.shape)
+        slopes[: self.parts - 1] = -self.means(eta)[:-1]
+        if part < self.parts - 1:
+            slopes[part] += 1
+        return slopes
+
+    def layout(self) -> Iterator[tuple[Block, slice, slice]]:
+        """Each block with its linear predictors and its coefficients."""
+        predictor = coefficient = 0
+        for block in self.blocks:
+            stop = coefficient + block.predictors * len(block.basis)
+            yield block, slice(predictor, predictor + block.predictors), slice(coefficient, stop)
+            predictor, coefficient = predictor + block.predictors, stop
+
+    def predictors(self, theta: Array, rows: slice = ALL) -> Array:
+        eta = np.empty((self.n_predictors, len(theta), len(range(self.rows)[rows])))
+        for block, which, coefficients in self.layout():
+            grouped = theta[:, coefficients].reshape(len(theta), block.predictors, -1)
+            stacked = grouped.swapaxes(0, 1).reshape(-1, len(block.basis))
+            np.matmul(stacked, block.basis[:, rows], out=eta[which].reshape(len(stacked), -1))
+        return eta
+
+    def sum_over_rows(self, values: Array, rows: slice = ALL) -> Array:
+        """Σ_i values_i ⊗ x_i, the transpose of `predictors`, as (members, size)."""
+        members = values.shape[1]
+        out = np.empty((members, self.size))
+        for block, which, coefficients in self.layout():
+            sums = values[which].reshape(-1, values.shape[2]) @ block.basis[:, rows].T
+            grouped = sums.reshape(block.predictors, members, -1).swapaxes(0, 1)
+            out[:, coefficients] = grouped.reshape(members, -1)
+        return out
+
+    def by_row(self, values: Array, rows: slice = ALL) -> Array:
+        """values_i ⊗ x_i for each row, as (members, size, rows)."""
+        members, count = values.shape[1:]
+        products = [
+            values[which].swapaxes(0, 1)[:, :, None] * block.basis[:, rows]
+            for block, which, _ in self.layout()
+        ]
+        return np.concatenate([each.reshape(members, -1, count) for each in products], axis=1)
+
+    def weighted(self, values: Array, rows: slice = ALL) -> Array:
+        return values if self.weights is None else values * self.weights[rows]
+
+    def least_squares(self, values: Array) -> Array:
+        """The coefficients whose linear predictors come nearest to the values."""
+        return self.sum_over_rows(self.weighted(values)) / self.total_weight
+
+    def row_spans(self) -> list[slice]:
+        """Slices of rows for which `by_row` stays small."""
+        return spans(self.rows, max(1000, 1_000_000 // self.size))
+
+    def sandwich(self, scores: Array, bread: Array, clusters: Indices | None = None) -> Array:
+        """Liang and Zeger's covariance (thesis 2.66), over rows or over numbered clusters."""
+        meat = np.zeros((scores.shape[1], self.size, self.size))
+        if clusters is None:
+            for rows in self.row_spans():
+                terms = self.by_row(scores[..., rows], rows)
+                meat += self.weighted(terms, rows) @ terms.swapaxes(1, 2)
+        else:
+            sums = np.zeros((int(clusters.max()) + 1, len(meat), self.size))
+            for rows in self.row_spans():
+                terms = self.weighted(self.by_row(scores[..., rows], rows), rows)
+                np.add.at(sums, clusters[rows], terms.transpose(2, 0, 1))
+            meat = sums.transpose(1, 2, 0) @ sums.swapaxes(0, 1)
+        return bread @ meat @ bread
+
+    def _with_blocks(self, blocks: Sequence[Block]) -> Self:
+        other = copy.copy(self)
+        Estimator.__init__(other, blocks)
+        return other
+
+    def on(self, designs: Sequence[Array]) -> Self:
+        """The same model on new rows, for prediction."""
+        pairs = zip(self.blocks, designs, strict=True)
+        return self._with_blocks([block.on(design) for block, design in pairs])
+
+    def repeated(self, rows: Indices) -> Self:
+        """The same model with frequency weights written out as repeated rows."""
+        return self._with_blocks([replace(each, basis=each.basis[:, rows]) for each in self.blocks])
+
+
+class Generative(Estimator):
+    """An estimator whose model is a whole distribution, with a likelihood and random draws."""
+
+    @abstractmethod
+    def loglik(self, log_y: Array, theta: Array) -> Array: ...
+
+    @abstractmethod
+    def sampler(self, log_y: Array, theta: Array, where: Self) -> "Sampler":
+        """Draws on the rows of `where` from the one fit `theta` of the responses `log_y`."""
+
+    @abstractmethod
+    def prediction_bounds(
+        self, log_y: Array, theta: Array, where: Self, mean_variance: Array, tail: float
+    ) -> tuple[Array, Array]:
+        """Bounds for new shares on the rows of `where`, allowing for the estimation error."""
+
+
+# (number of members, generator) -> a batch of log shares
+Sampler = Callable[[int, np.random.Generator], Array]

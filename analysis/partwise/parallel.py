@@ -1,0 +1,106 @@
+"""Running fixed blocks of work here, on several cores or on a cluster, with the same numbers."""
+
+import functools
+import numbers
+import sys
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import AbstractContextManager
+from typing import Any, TypeVar
+
+import numpy as np
+
+from partwise.errors import PartwiseError, check_count
+
+Seed = int | np.random.Generator | np.random.SeedSequence | None
+Result = TypeVar("Result")
+
+
+def generator(rng: Seed) -> np.random.Generator:
+    try:
+        return np.random.default_rng(rng)
+    except (TypeError, ValueError):
+        raise PartwiseError(
+            f"rng must be a whole number of 0 or more or a NumPy Generator, not {rng!r}."
+        ) from None
+
+
+def spawn(rng: Seed, count: int) -> list[np.random.Generator]:
+    """One stream per block, drawn from the state of `rng` so that equal states agree."""
+    entropy = generator(rng).integers(2**63, size=2).tolist()
+    return np.random.default_rng(entropy).spawn(count)
+
+
+def run_blocks(
+    tasks: Sequence[Callable[[], Result]],
+    label: str,
+    n_jobs: int = 1,
+    scheduler: str | None = None,
+) -> Iterator[tuple[int, Result]]:
+    """Yield (position, result) as tasks finish. `n_jobs=-1` uses every core."""
+    if not (isinstance(n_jobs, numbers.Integral) and n_jobs == -1):
+        check_count("n_jobs (or -1 for all cores)", n_jobs)
+    if scheduler:
+        results = _on_cluster(tasks, scheduler)
+    elif n_jobs == 1 or len(tasks) < 2:
+        results = (_run(position, task) for position, task in enumerate(tasks))
+    else:
+        import joblib
+
+        pool = joblib.Parallel(n_jobs, return_as="generator_unordered", batch_size=1)
+        results = pool(joblib.delayed(_run)(position, task) for position, task in enumerate(tasks))
+    if not _someone_is_watching():
+        return results
+    from tqdm import tqdm
+
+    return iter(tqdm(results, label, total=len(tasks), unit="block", delay=1, leave=False))
+
+
+def _run(position: int, task: Callable[[], Result]) -> tuple[int, Result]:
+    with _one_blas_thread():  # threads would split sums differently from one setting to the next
+        return position, task()
+
+
+@functools.cache
+def _thread_pools() -> Any:
+    import threadpoolctl
+
+    return threadpoolctl.ThreadpoolController()
+
+
+def _one_blas_thread() -> AbstractContextManager[Any]:
+    return _thread_pools().limit(limits=1, user_api="blas")
+
+
+def _on_cluster(
+    tasks: Sequence[Callable[[], Result]], address: str
+) -> Iterator[tuple[int, Result]]:
+    """Tasks and results travel over the network, and Dask reruns those of a lost worker."""
+    if not tasks:
+        return
+    try:
+        import distributed
+    except ImportError:
+        raise PartwiseError(
+            "A scheduler needs Dask. Install partwise with its cluster extra: "
+            "pip install '.[cluster]' in the checkout."
+        ) from None
+    try:
+        client = distributed.Client(address, timeout=10, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise PartwiseError(
+            f"Cannot reach a Dask scheduler at {address!r}. Start one with 'dask scheduler', or "
+            "leave the address out to run on this machine."
+        ) from error
+    with client:
+        futures = client.map(_run, range(len(tasks)), tasks, pure=False)
+        for future in distributed.as_completed(futures, loop=client.loop):
+            yield future.result()
+            future.release()
+
+
+def _someone_is_watching() -> bool:
+    """True in a terminal or a live notebook. Batch executors never allow a kernel input."""
+    shell = sys.modules["IPython"].get_ipython() if "IPython" in sys.modules else None
+    if hasattr(shell, "kernel"):
+        return bool(shell.kernel.get_parent().get("content", {}).get("allow_stdin"))
+    return sys.stderr is not None and sys.stderr.isatty()
