@@ -7,7 +7,7 @@ parts <- function(rows) as.matrix(rows[, grep("^y", names(rows))])
 
 dirichlet <- function(rows, formula) {
   rows$Y <- DirichletReg::DR_data(parts(rows))
-  DirichletReg::DirichReg(formula, rows, model = "alternative")
+  eval(bquote(DirichletReg::DirichReg(.(formula), rows, model = "alternative")))
 }
 
 run <- switch(job,

@@ -95,3 +95,17 @@ def as_amounts(column: pd.Series) -> Array:
         "Correct them, or empty the cells if they are codes for a missing value.",
     )
     return values
+
+
+def lookalike_labels(column: pd.Series) -> str | None:
+    """A warning about labels that differ only in letter case or spaces."""
+    spellings: dict[str, list[str]] = {}
+    for label in column.dropna().unique():
+        spellings.setdefault(folded(label), []).append(label)
+    alike = [listing(group, quote=True) for group in spellings.values() if len(group) > 1]
+    if not alike:
+        return None
+    return (
+        f"Column {column.name!r} has labels that differ only in case or spaces: "
+        f"{'; '.join(alike[:5])}. They count as separate levels unless you make them the same."
+    )

@@ -14,4 +14,4 @@ def load_dataset(name: str) -> pd.DataFrame:
     """
     paths = {path.stem: path for path in sorted((bundled_workbook() / "data").glob("*.csv"))}
     check_choice("data set", name, paths)
-    return pd.read_csv(paths[name], float_precision="round_trip")
+    return pd.read_csv(paths[name])

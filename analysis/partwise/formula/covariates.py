@@ -5,7 +5,7 @@ import re
 import numpy as np
 import pandas as pd
 
-from partwise.columns import as_numbers, folded, refuse_rows, refuse_text
+from partwise.columns import as_numbers, refuse_rows, refuse_text
 from partwise.errors import PartwiseError, listing
 from partwise.formula.syntax import Formula
 
@@ -76,17 +76,3 @@ def like(column: pd.Series, fitted: pd.Series) -> pd.Series:
         f"Use one of {listing(levels, quote=True, most=15)}, or refit with these rows included.",
     )
     return pd.Series(pd.Categorical.from_codes(codes, dtype=fitted.dtype), column.index)
-
-
-def lookalike_labels(column: pd.Series) -> str | None:
-    """A warning about labels that differ only in letter case or spaces."""
-    spellings: dict[str, list[str]] = {}
-    for label in column.dropna().unique():
-        spellings.setdefault(folded(label), []).append(label)
-    alike = [listing(group, quote=True) for group in spellings.values() if len(group) > 1]
-    if not alike:
-        return None
-    return (
-        f"Column {column.name!r} has labels that differ only in case or spaces: "
-        f"{'; '.join(alike[:5])}. They count as separate levels unless you make them the same."
-    )

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from partwise.columns import as_amounts, as_numbers, check_table, find_column
+from partwise.columns import as_amounts, as_numbers, check_table, find_column, lookalike_labels
 from partwise.composition import close, standout_totals, with_complement
 from partwise.errors import PartwiseError, check_choice, counted, listing, name_rows, warn
 from partwise.formula import covariates
@@ -119,7 +119,7 @@ def prepare(
         alias: covariates.typed(table[formula.columns[alias]], alias in declared)
         for alias in aliases_in(" ".join(formula.sides))
     }
-    lookalikes = [covariates.lookalike_labels(c) for c in typed.values() if covariates.is_factor(c)]
+    lookalikes = [lookalike_labels(c) for c in typed.values() if covariates.is_factor(c)]
     cautions += [message for message in [odd_totals, *lookalikes] if message]
     frame = pd.DataFrame({alias: c.array for alias, c in typed.items()}, table.index, copy=False)
 

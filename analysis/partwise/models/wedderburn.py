@@ -1,11 +1,12 @@
 """Generalized Wedderburn regression (Sammut 2016)."""
 
+from dataclasses import replace
 from typing import Literal
 
 import numpy as np
 import pandas as pd
 
-from partwise.errors import PartwiseError, name_rows
+from partwise.errors import PartwiseError, name_rows, warn
 from partwise.formula.covariates import is_factor
 from partwise.models.data import prepare
 from partwise.models.fit import Fit
@@ -31,12 +32,22 @@ class WedderburnFit(Fit):
         return WedderburnEstimator(blocks, self._data.weights)
 
     def _check_solution(self) -> None:
-        if self.converged:
+        if self._data.shares.all():
             return
-        vanishing = (self._data.shares == 0) & (self._means < 1e-12)
-        if vanishing.any():
-            position = int(vanishing.sum(axis=1).argmax())
-            raise self._no_estimate(self.parts[position], vanishing[position])
+        vanishing = (self._data.shares == 0) & (self._means < 1e-10)
+        if not vanishing.any():
+            return
+        position = int(vanishing.sum(axis=1).argmax())
+        part, rows = self.parts[position], vanishing[position]
+        if not self.converged:
+            raise self._no_estimate(part, rows)
+        caution = (
+            f"The covariates separate the zeros of {part!r} from its other values: its fitted "
+            f"share all but vanishes in {name_rows(self._data.index[rows])}. The estimates are "
+            "not to be trusted. Add the part to another, or leave out the range where it is absent."
+        )
+        self._data = replace(self._data, notes=[*self._data.notes, caution])
+        warn(caution)
 
     def _no_estimate(self, part: str, rows: Mask) -> PartwiseError:
         places = []

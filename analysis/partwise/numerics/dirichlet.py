@@ -14,6 +14,10 @@ from partwise.numerics.newton import Derivatives, Solution, maximize
 from partwise.numerics.special import beta_normal_scores, gamma_functions
 
 
+# Near this precision, round-off in the digamma differences starts to swamp the score.
+RUNAWAY_PRECISION = 1e11
+
+
 class LogShapeTerms(NamedTuple):
     """Row derivatives in a = log(shapes). The information is diag(curvature) - coupling·αα'."""
 
@@ -34,7 +38,7 @@ class DirichletEstimator(Generative):
         "composite",
         "composite_quantile",
     )
-    longest_step = 2.0
+    longest_step = 0.5
 
     @property
     def parts(self) -> int:
@@ -73,8 +77,9 @@ class DirichletEstimator(Generative):
         members = len(theta)
         if weights is None and self.weights is not None:
             weights = np.broadcast_to(self.weights, (members, self.rows))
-        value, gradient = np.zeros(members), np.zeros((members, self.size))
-        information = np.zeros((members, self.size, self.size))
+        # Members come last in memory, which gives the sums below long inner loops.
+        value, gradient = np.zeros(members), np.zeros((self.size, members)).T
+        information = np.zeros((self.size, self.size, members))
         for some, rows in chunks(self.parts, members, self.rows):
             eta = self.predictors(theta[some], rows)
             loglik, terms = self.row_terms(log_y[:, some, rows], eta, expected)
@@ -82,10 +87,12 @@ class DirichletEstimator(Generative):
             if weights is not None:
                 here = weights[some, rows]
                 loglik, score, entries = loglik * here, score * here, [e * here for e in entries]
-            value[some] += loglik.sum(axis=1)
+            value[some] += np.einsum("br->b", loglik)
             gradient[some] += self.sum_over_rows(score, rows)
-            self._add_information(entries, rows, information[some])
-        return Derivatives(value, gradient, information)
+            self._add_information(entries, rows, information[..., some])
+            if not terms.precision.max() < RUNAWAY_PRECISION:  # leave no direction to go on in
+                gradient[some][terms.precision.max(axis=1) >= RUNAWAY_PRECISION] = np.nan
+        return Derivatives(value, gradient, information.transpose(2, 0, 1))
 
     def _add_information(self, entries: list[Array], rows: slice, out: Array) -> None:
         """Add Σ_i entries_i ⊗ x_i x_i' to the lower triangle of `out`."""
@@ -97,29 +104,37 @@ class DirichletEstimator(Generative):
                 for other, partners, others in layout[position:]:
                     weights = entries[j][max(partners.start - j, 0) : partners.stop - j]
                     sums = _weighted_products(weights, other.basis[:, rows], left)
-                    below = slice(others.stop - sums.shape[1], others.stop)
-                    out[:, below, column : column + len(left)] += sums
+                    below = slice(others.stop - len(sums), others.stop)
+                    out[below, column : column + len(left)] += sums
 
     def fit(
         self, log_y: Array, start: Array | None = None, weights: Array | None = None
     ) -> Solution:
-        def objective(theta: Array, members: Indices, expected: bool) -> Derivatives:
+        if start is not None:
+            return self._climb(log_y, np.broadcast_to(start, (log_y.shape[1], self.size)), weights)
+        solution = self._climb(log_y, self._moment_start(log_y, follow_covariates=True))
+        for follow_covariates in (True, False):
+            failed = ~solution.converged
+            if not failed.any():
+                break
+            # Fisher scoring is slower, but less drawn to a ridge where the precision runs away.
+            again = log_y[:, failed]
+            scored = self._climb(again, self._moment_start(again, follow_covariates), expected=True)
+            solution.theta[failed], solution.converged[failed] = self._climb(again, scored.theta)
+        return solution
+
+    def _climb(
+        self, log_y: Array, start: Array, weights: Array | None = None, expected: bool = False
+    ) -> Solution:
+        def objective(theta: Array, members: Indices) -> Derivatives:
             own_weights = None if weights is None else weights[members]
             responses = log_y if len(members) == log_y.shape[1] else log_y[:, members]
             return self.derivatives(responses, theta, expected, own_weights)
 
         with np.errstate(all="ignore"):  # a step may leave the domain; it is then halved
-            if start is not None:
-                start = np.broadcast_to(start, (log_y.shape[1], self.size))
-                return maximize(objective, start, self.longest_step)
-            solution = maximize(objective, self._moment_start(log_y, True), self.longest_step)
-            failed = ~solution.converged
-            if failed.any():
-                flat_start = self._moment_start(log_y[:, failed], False)
-                retry = self.fit(log_y[:, failed], flat_start)
-                solution.theta[failed], solution.converged[failed] = retry
-        return solution
+            return maximize(objective, start, self.longest_step)
 
+    @np.errstate(all="ignore")
     def _moment_start(self, log_y: Array, follow_covariates: bool) -> Array:
         """Least squares on shrunken shares (or their mean), and the precision that matches."""
         shares = np.exp(log_y)
@@ -193,16 +208,14 @@ class DirichletEstimator(Generative):
 
 
 def _weighted_products(weights: Array, left: Array, right: Array) -> Array:
-    """Σ_i w_i left_i right_i' for weights (count, members, rows), as (members, count·p, q)."""
+    """Σ_i w_i left_i right_i' for weights (count, members, rows), as (count·p, q, members)."""
     count, members, rows = weights.shape
-    stacked = weights.reshape(-1, rows)
-    if len(stacked) > len(left):  # whichever intermediate product is the smaller
-        sums = stacked @ (left[:, None] * right).reshape(-1, rows).T
-    else:
-        sums = (stacked[:, None] * right).reshape(-1, rows) @ left.T
-        sums = sums.reshape(len(stacked), len(right), len(left)).swapaxes(1, 2)
-    grouped = sums.reshape(count, members, len(left), len(right)).swapaxes(0, 1)
-    return grouped.reshape(members, -1, len(right))
+    if count * members > len(left):  # whichever intermediate product is the smaller
+        products = (left[:, None] * right).reshape(-1, rows)
+        sums = products @ weights.swapaxes(1, 2) if members > 1 else weights[:, 0] @ products.T
+        return sums.reshape(-1, len(right), members)
+    sums = left @ (weights[:, None] * right[:, None]).reshape(-1, rows).T
+    return sums.reshape(len(left), count, -1).swapaxes(0, 1).reshape(-1, len(right), members)
 
 
 def _marginal_normal_scores(log_y: Array, shapes: Array) -> Array:

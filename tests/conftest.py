@@ -1,0 +1,78 @@
+import json
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import settings
+
+import partwise as pw
+
+settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=25, database=None)
+settings.load_profile("seeded")
+
+ROOT = Path(__file__).parent.parent
+LAKE = "sand + silt + clay ~ log(depth)"
+MODELS = ["dirichlet", "beta", "wedderburn", "logratio"]
+
+
+def peer_cases():
+    files = sorted((ROOT / "tests" / "reference").glob("*.json"))
+    return {name: case for file in files for name, case in json.loads(file.read_text()).items()}
+
+
+def simulated(seed, rows=60, parts=3, precision=30.0, model="dirichlet"):
+    """Shares that depend on x and on the factor g, and not on z. Drawn by NumPy alone."""
+    rng = np.random.default_rng(seed)
+    table = pd.DataFrame(
+        {
+            "x": rng.uniform(0.5, 3, rows),
+            "z": rng.normal(size=rows),
+            "g": np.resize(["u", "v", "w"], rows),
+        }
+    )
+    means = true_means(table, parts)
+    if model == "logratio":
+        amounts = means * np.exp(rng.normal(0, 0.3, means.shape) * np.linspace(0.6, 1.4, parts))
+    else:
+        amounts = rng.gamma(precision * means)
+    table[list("abcdef"[:parts])] = amounts / amounts.sum(axis=1, keepdims=True)
+    return table
+
+
+def true_means(table, parts=3):
+    slopes, shifts = np.linspace(0.4, -0.3, parts), np.linspace(-0.2, 0.3, parts)
+    odds = np.exp(np.outer(table["x"] - 1.5, slopes) + np.outer(table["g"] == "v", shifts))
+    return odds / odds.sum(axis=1, keepdims=True)
+
+
+def sample(model, seed, rows=60):
+    """Data for which the model is right; for wedderburn, whose means are right."""
+    return simulated(seed, rows, 2 if model == "beta" else 3, model=model)
+
+
+def fit_to(model, table, terms="x + g", **options):
+    parts = "a" if model == "beta" else " + ".join(c for c in "abcdef" if c in table)
+    return getattr(pw, model)(f"{parts} ~ {terms}", table, **options)
+
+
+def within_binomial_error(hits, expected):
+    """Whether a rate is within 3.5 standard errors of what it should be."""
+    hits = np.asarray(hits)
+    return abs(hits.mean() - expected) < 3.5 * np.sqrt(expected * (1 - expected) / len(hits))
+
+
+@pytest.fixture
+def lake():
+    table = pw.load_dataset("arctic_lake")
+    table.index += 1
+    return table
+
+
+@pytest.fixture
+def outside():
+    """Other people's files, which cannot be part of the project."""
+    folder = ROOT.parent / "shared" / "outside"
+    if not folder.is_dir():
+        pytest.skip("the outside data sets are not present")
+    return folder
