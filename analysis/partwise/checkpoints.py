@@ -1,0 +1,91 @@
+"""Finished blocks of a long run, kept on disk so that an interrupted run can resume.
+
+Format 1: one NumPy .npz archive per block, without pickles, named by the SHA-256 of its key. The
+key is JSON that holds the format's version and everything that determines the block. The archive
+repeats it as the array "key", and the zip checksums expose a cut-off or damaged file.
+"""
+
+import contextlib
+import hashlib
+import io
+import json
+import zipfile
+import zlib
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from partwise.files import write_atomically
+from partwise.parallel import run_blocks
+
+FORMAT = 1
+Arrays = dict[str, np.ndarray]
+
+
+def canonical(value: Any) -> str:
+    return json.dumps(value, sort_keys=True, default=lambda item: item.tolist())
+
+
+@dataclass(frozen=True)
+class Checkpoint:
+    folder: Path
+    key: str
+
+    @classmethod
+    def of(cls, folder: Path, identity: Any) -> "Checkpoint":
+        return cls(folder, canonical({"format": FORMAT, "identity": identity}))
+
+    @property
+    def path(self) -> Path:
+        return self.folder / f"{hashlib.sha256(self.key.encode()).hexdigest()}.npz"
+
+    def load(self) -> Arrays | None:
+        try:
+            with np.load(io.BytesIO(self.path.read_bytes()), allow_pickle=False) as archive:
+                arrays = dict(archive)
+        except (OSError, EOFError, ValueError, zipfile.BadZipFile, zlib.error):
+            return None
+        return arrays if str(arrays.pop("key", "")) == self.key else None
+
+    def save(self, arrays: Arrays) -> None:
+        buffer = io.BytesIO()
+        np.savez(buffer, allow_pickle=False, key=self.key, **arrays)
+        write_atomically(self.path, buffer.getvalue())
+
+
+def run_resumable(
+    tasks: Sequence[Callable[[], Arrays]],
+    identities: Sequence[Any],
+    folder: Path | None,
+    label: str,
+    n_jobs: int,
+    scheduler: str | None,
+) -> Iterator[tuple[int, Arrays]]:
+    """As `run_blocks`, skipping the tasks that have a checkpoint.
+
+    A result with an "error" is not kept. When every task has succeeded, the checkpoints go.
+    """
+    if folder is None:
+        yield from run_blocks(tasks, label, n_jobs, scheduler)
+        return
+    checkpoints = [Checkpoint.of(folder, identity) for identity in identities]
+    pending, complete = [], True
+    for position, checkpoint in enumerate(checkpoints):
+        if (stored := checkpoint.load()) is None:
+            pending.append(position)
+        else:
+            yield position, stored
+    for position, arrays in run_blocks([tasks[i] for i in pending], label, n_jobs, scheduler):
+        if "error" in arrays:
+            complete = False
+        else:
+            checkpoints[pending[position]].save(arrays)
+        yield pending[position], arrays
+    if complete:
+        for checkpoint in checkpoints:
+            checkpoint.path.unlink(missing_ok=True)
+        with contextlib.suppress(OSError):  # it may hold another run's blocks
+            folder.rmdir()

@@ -1,0 +1,141 @@
+"""Pereira (2019), section 3: which beta residual is nearest the standard normal?"""
+
+import itertools
+from collections.abc import Mapping, Sequence
+from functools import cache, partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from partwise.checkpoints import Arrays
+from partwise.errors import PartwiseError, check_choice, check_count
+from partwise.numerics.arrays import Array
+from partwise.numerics.beta import BetaEstimator
+from partwise.numerics.draws import draw_dirichlet
+from partwise.numerics.estimator import Block
+from partwise.numerics.links import LINKS
+from partwise.numerics.resampling import Simulator
+from partwise.studies import _moments as moments
+from partwise.studies import _runner as runner
+from partwise.studies._published import published_table
+
+RESIDUALS = ["weighted1", "weighted2", "adjusted", "quantile"]
+SCENARIOS: dict[str, runner.Setting] = {
+    "I": {"coefficients": [-2.3, -1.1, -0.7], "covariates": "uniform"},
+    "II": {"coefficients": [-0.3, 0.3, 0.7], "covariates": "uniform"},
+    "III": {"coefficients": [4.0, -0.3, -0.5], "covariates": "uniform"},
+    "IV": {"coefficients": [1.0, 0.5, -0.5], "covariates": "exponential-normal"},
+    "V": {"coefficients": [-2.5, 2.0, -0.5], "covariates": "exponential-normal"},
+}
+_PUBLISHED_SIZE = 16
+
+
+def beta_residuals(
+    scenarios: str | Sequence[str] = tuple(SCENARIOS),
+    precisions: float | Sequence[float] = (10, 100),
+    sizes: int | Sequence[int] = (16, 40),
+    links: str | Sequence[str] = ("logit", "cloglog"),
+    replicates: int = 5000,
+    *,
+    covariate_draws: int = 10,
+    design: Mapping[str, Any] | None = None,
+    seed: int = 0,
+    workers: runner.Workers | None = None,
+) -> runner.Tables:
+    """Moments and Anderson-Darling statistics of the four residuals, by default at full size.
+
+    With 16 rows the covariates are the paper's own. For other sizes they are unknown, so the
+    summary is the average over `covariate_draws` draws, and its error includes their spread.
+    `design` replaces the scenarios with I changed in `coefficients` (three, on the logit scale) or
+    `covariates`. The tables are "rows" (of the first draw), "summary" and "failures".
+    """
+    check_count("covariate_draws", covariate_draws)
+    chosen = runner.choose_scenarios(scenarios, SCENARIOS, design)
+    cases = []
+    for name, precision, n, link in itertools.product(
+        chosen, *map(runner.as_list, (precisions, sizes, links))
+    ):
+        runner.numbers("coefficients", chosen[name]["coefficients"], (3,), "three numbers")
+        check_choice("covariates", chosen[name]["covariates"], ["uniform", "exponential-normal"])
+        check_choice("link", link, LINKS)
+        check_count("A sample size", n, least=8)
+        if runner.numbers("precision", precision, (), "a number") <= 0:
+            raise PartwiseError(f"A precision must be positive, not {precision}.")
+        cases.append({"link": link, "scenario": name, "precision": precision, "n": n})
+
+    rows, summary, failures = [], [], []
+    draws = [1 if case["n"] == _PUBLISHED_SIZE else covariate_draws for case in cases]
+    settings = [
+        {**chosen[case["scenario"]], **case, "draw": draw}
+        for case, count in zip(cases, draws, strict=True)
+        for draw in range(count)
+    ]
+    results = runner.run_study("beta residuals", _simulate, settings, replicates, 1000, seed, workers)
+    for case, count in zip(cases, draws, strict=True):
+        own, results = results[:count], results[count:]
+        by_row, overall = moments.summarize(own[0]["residuals"].astype(float), RESIDUALS)
+        if count > 1:
+            values = [np.moveaxis(result["residuals"], 0, -1).astype(float) for result in own]
+            each = np.array([moments.over_rows(moments.measures(value)) for value in values])
+            errors = each.std(axis=0, ddof=1) / np.sqrt(count)
+            overall = moments.measure_table(
+                each.mean(axis=0), errors, RESIDUALS, "over_rows", moments.OVER_ROWS
+            )
+        by_row.insert(2, "mu", np.tile(own[0]["means"][0], len(RESIDUALS)))
+        rows.append((case, by_row))
+        summary.append((case | {"replicates": replicates, "draws": count}, overall))
+        counts = {
+            "fits": replicates * count,
+            "failed": sum(int(result["failed"].sum()) for result in own),
+            "undefined_adjusted": sum(int(np.isnan(result["residuals"]).sum()) for result in own),
+        }
+        failures.append(case | counts)
+    return {
+        "rows": moments.stack(rows),
+        "summary": moments.stack(summary),
+        "failures": pd.DataFrame(failures),
+    }
+
+
+@cache
+def _published_covariates(kind: str) -> Array:
+    """The paper's 16 rows. Two scenarios share each pair of covariates and both list their
+    means, which gives two linear equations per row."""
+    table = published_table("pereira_tables_1_8").query("precision == 10 and residual == 'quantile'")
+    pair = ["I", "II"] if kind == "uniform" else ["IV", "V"]
+    logits = special.logit([table.loc[table["scenario"] == name, "mu"] for name in pair])
+    coefficients = np.array([SCENARIOS[name]["coefficients"] for name in pair])
+    return np.linalg.solve(coefficients[:, 1:], logits - coefficients[:, :1]).T
+
+
+def _design(setting: runner.Setting, seed: int) -> Array:
+    n, kind = setting["n"], setting["covariates"]
+    rng = runner.stream(seed, "covariates", kind, n, setting["draw"])
+    if n == _PUBLISHED_SIZE:
+        covariates = _published_covariates(kind)
+    elif kind == "uniform":
+        covariates = rng.uniform(size=(n, 2))
+    else:  # The text says a mean of 2, but its 16 values average 0.45: the rate is 2.
+        covariates = np.column_stack([rng.exponential(0.5, n), rng.normal(size=n)])
+    return np.column_stack([np.ones(n), covariates])
+
+
+def _simulate(setting: runner.Setting, count: int, seed: int, rng: np.random.Generator) -> Arrays:
+    design = _design(setting, seed)
+    blocks = [Block.orthogonalize(design, 1), Block.orthogonalize(design[:, :1], 1)]
+    estimator = BetaEstimator(blocks, None, setting["link"])
+    # Under another link, the true coefficients are those that come nearest the logit's means.
+    means = np.stack(LINKS["logit"].inverse(design @ setting["coefficients"]))[:, None]
+    precision = np.full((1, len(design)), float(setting["precision"]))
+    theta = estimator.least_squares(estimator.predictors_for(means, precision))
+    eta = estimator.predictors(theta)
+    simulator = Simulator(estimator, partial(draw_dirichlet, estimator.shapes(eta)), theta)
+    data = simulator.replicates(count, rng, "response")
+    residuals = [estimator.residuals(kind, data.log_y, data.theta)[0] for kind in RESIDUALS]
+    return {
+        "residuals": np.stack(residuals, axis=1).astype(np.float32),  # halves a gigabyte
+        "means": estimator.means(eta)[0],
+        "failed": np.array([data.failed]),
+    }

@@ -1,0 +1,104 @@
+"""Pereira and Cai, section 3: are the bootstrap residuals standard normal in small samples?"""
+
+from collections.abc import Mapping, Sequence
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from partwise.checkpoints import Arrays
+from partwise.errors import check_choice, check_count
+from partwise.numerics.draws import draw_dirichlet
+from partwise.numerics.estimator import Block
+from partwise.numerics.parametrizations import MeanDirichlet
+from partwise.numerics.resampling import BOOTSTRAP_KINDS, Simulator
+from partwise.studies import _runner as runner
+from partwise.studies._moments import stack, summarize
+
+
+def _scenario(intercepts: tuple[float, float], log_precision: float, **changes: Any) -> runner.Setting:
+    return {
+        "mean": [[intercepts[0], 1.0, -0.5], [intercepts[1], -0.5, 1.0]],
+        "precision": [log_precision, *changes.get("slopes", (0.0, 0.0))],
+        "covariates": changes.get("covariates", "uniform"),
+    }
+
+
+# The paper gives only the mean shares of scenarios 2 and 3; these intercepts produce them.
+SCENARIOS = {
+    f"{number}{letter}": _scenario(intercepts, log_precision, **changes)
+    for letter, log_precision in [("a", 3.0), ("b", 4.6)]
+    for number, intercepts, changes in [
+        (1, (-0.3, -0.3), {}),
+        (2, (-0.98, 0.40), {}),
+        (3, (-2.19, 0.50), {}),
+        (4, (-0.3, -0.3), {"slopes": (0.5, -0.5)}),
+        (5, (-0.3, -0.3), {"covariates": "bernoulli-gamma"}),
+    ]
+}
+
+
+def normality(
+    scenarios: str | Sequence[str] = tuple(SCENARIOS),
+    sizes: int | Sequence[int] = (20, 50),
+    replicates: int = 2000,
+    n_boot: int = 1000,
+    *,
+    design: Mapping[str, Any] | None = None,
+    seed: int = 0,
+    workers: runner.Workers | None = None,
+) -> runner.Tables:
+    """Moments and Anderson-Darling statistics of the four residuals, by default at full size.
+
+    `design` replaces the scenarios with 1a changed in any of: `mean` (intercept and two slopes
+    for each logratio), `precision` (the same for its logarithm) and `covariates`. The tables are
+    "rows", "summary" (over the rows) and "failures".
+    """
+    check_count("n_boot", n_boot)
+    settings = []
+    for name, scenario in runner.choose_scenarios(scenarios, SCENARIOS, design).items():
+        runner.numbers("mean", scenario["mean"], (None, 3), "three coefficients per logratio")
+        runner.numbers("precision", scenario["precision"], (3,), "three coefficients")
+        check_choice("covariates", scenario["covariates"], ["uniform", "bernoulli-gamma"])
+        for n in runner.as_list(sizes):
+            check_count("A sample size", n, least=10)
+            settings.append({**scenario, "scenario": name, "n": n, "n_boot": n_boot})
+    results = runner.run_study("normality", _simulate, settings, replicates, 50, seed, workers)
+
+    rows, summary, failures = [], [], []
+    for setting, result in zip(settings, results, strict=True):
+        labels = {"scenario": setting["scenario"], "n": setting["n"]}
+        by_row, overall = summarize(result["residuals"], BOOTSTRAP_KINDS)
+        rows.append((labels, by_row))
+        summary.append((labels | {"replicates": replicates}, overall))
+        counts = {"fits": replicates * (n_boot + 1), "failed": int(result["failed"].sum())}
+        failures.append(labels | counts)
+    return {"rows": stack(rows), "summary": stack(summary), "failures": pd.DataFrame(failures)}
+
+
+def _design(setting: runner.Setting, seed: int) -> np.ndarray:
+    """Covariates stay fixed over replicates, and over scenarios of the same kind and size."""
+    n, rng = setting["n"], runner.stream(seed, "covariates", setting["covariates"], setting["n"])
+    if setting["covariates"] == "uniform":
+        return np.column_stack([np.ones(n), rng.uniform(size=(n, 2))])
+    while not 3 <= (binary := rng.integers(2, size=n)).sum() <= n - 3:
+        pass  # a level needs a few rows to have a precision of its own
+    return np.column_stack([np.ones(n), binary, rng.gamma(3, 1 / 6, n)])
+
+
+def _simulate(setting: runner.Setting, count: int, seed: int, rng: np.random.Generator) -> Arrays:
+    design = _design(setting, seed)
+    blocks = [Block.orthogonalize(design, len(setting["mean"])), Block.orthogonalize(design, 1)]
+    estimator = MeanDirichlet(blocks)
+    eta = (np.array([*setting["mean"], setting["precision"]]) @ design.T)[:, None]
+    sampler = partial(draw_dirichlet, estimator.shapes(eta))
+    data = Simulator(estimator, sampler, estimator.least_squares(eta)).replicates(count, rng, "response")
+    residuals, failed = [], data.failed
+    for member in range(count):
+        log_y, theta = data.log_y[:, [member]], data.theta[[member]]
+        bootstrap = Simulator.of_fit(estimator, log_y, theta)
+        scores, failures = bootstrap.bootstrap_scores(log_y, setting["n_boot"], rng)
+        residuals.append(scores)
+        failed += failures
+    return {"residuals": np.array(residuals), "failed": np.array([failed])}

@@ -1,0 +1,149 @@
+"""Pereira and Cai, section 4.1: which residual's envelope detects a mixture?"""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from partwise.checkpoints import Arrays
+from partwise.errors import PartwiseError, check_count
+from partwise.numerics.arrays import Array
+from partwise.numerics.draws import draw_dirichlet
+from partwise.numerics.estimator import Block
+from partwise.numerics.parametrizations import MeanDirichlet
+from partwise.numerics.resampling import (
+    BOOTSTRAP_KINDS,
+    Simulator,
+    envelope_band,
+    pooled_scores,
+    signed_statistics,
+)
+from partwise.studies import _runner as runner
+
+RESIDUALS = [*BOOTSTRAP_KINDS, "composite", "composite_quantile"]
+TRUTHS = ["correct", "mixture"]
+_RESAMPLES = 500
+
+# Table 5, for the cells (1, 0), (0, 1), (1, 1) and (0, 0). Its last contaminating row adds up to
+# 0.95, so every row is closed before use.
+TABLE_5 = {
+    "means": [[0.80, 0.15, 0.05], [0.05, 0.80, 0.15], [0.15, 0.05, 0.80], [0.35, 0.35, 0.30]],
+    "other_means": [[0.40, 0.35, 0.25], [0.25, 0.40, 0.35], [0.35, 0.25, 0.40], [0.30, 0.30, 0.35]],
+    "log_precision": 4.6,
+    "other_share": 0.3,
+}
+
+
+def power(
+    n: int = 50,
+    replicates: int = 500,
+    n_boot: int = 1000,
+    *,
+    design: Mapping[str, Any] | None = None,
+    seed: int = 0,
+    workers: runner.Workers | None = None,
+) -> runner.Tables:
+    """Pooled 95% envelopes of six residuals, for correct and for mixture data sets.
+
+    `design` changes any of `means` and `other_means` (one row of shares per group),
+    `log_precision` and `other_share`. "rates" has v, the shares of data sets with no and with
+    three or more points beyond v, and the share that the global p-value rejects at 5%. "counts"
+    is the histogram of such points, and "failures" counts redrawn fits.
+    """
+    (scenario,) = runner.choose_scenarios("paper", {"paper": TABLE_5}, design).values()
+    means = runner.numbers("means", scenario["means"], (None, None), "a row of shares per group")
+    others = runner.numbers("other_means", scenario["other_means"], means.shape, "rows like means")
+    runner.numbers("log_precision", scenario["log_precision"], (), "a number")
+    share = runner.numbers("other_share", scenario["other_share"], (), "a number")
+    if min(means.min(), others.min()) <= 0 or not 0 <= share <= 1 or means.shape[1] < 2:
+        raise PartwiseError("Give two or more positive means per group, and other_share in [0, 1].")
+    check_count("n", n, least=4 * len(means))
+    check_count("n_boot", n_boot, least=19)
+    settings = [{**scenario, "truth": truth, "n": n, "n_boot": n_boot} for truth in TRUTHS]
+    results = runner.run_study("power", _simulate, settings, replicates, 10, seed, workers)
+
+    beyond = np.array([result["beyond"] for result in results])
+    rejected = np.array([result["pvalues"] <= 0.05 for result in results])
+    index = pd.MultiIndex.from_product([TRUTHS, RESIDUALS], names=["truth", "residual"])
+    names = ["v", "no_far_point", "three_or_more", "rejected"]
+    # Resampling whole data sets carries the error of v into the rates.
+    picks = runner.stream(seed, "errors").integers(replicates, size=(_RESAMPLES, replicates))
+    errors = np.std([_rates(beyond[:, some], rejected[:, some]) for some in picks], axis=0)
+    values = np.concatenate([_rates(beyond, rejected), errors], axis=-1).reshape(len(index), -1)
+    rates = pd.DataFrame(values, index, names + [f"{name}_se" for name in names])
+
+    far = _far_points(beyond)[1].swapaxes(1, 2).reshape(len(index), replicates)
+    counts = pd.DataFrame(far, index).stack().rename("far_points").groupby(index.names, sort=False)
+    failures = [
+        {"truth": truth, "fits": replicates * (n_boot + 1), "failed": int(result["failed"].sum())}
+        for truth, result in zip(TRUTHS, results, strict=True)
+    ]
+    return {
+        "rates": rates.assign(replicates=replicates).reset_index(),
+        "counts": counts.value_counts(sort=False).rename("data_sets").reset_index(),
+        "failures": pd.DataFrame(failures),
+    }
+
+
+def _far_points(beyond: Array) -> tuple[Array, Array]:
+    """v for each residual, and the points at least v outside in each data set.
+
+    The bootstrap residuals share one v and the composite residuals another, as in the paper.
+    """
+    worst = beyond[0].max(axis=-1)
+    v = np.empty(len(RESIDUALS))
+    for family in (slice(0, len(BOOTSTRAP_KINDS)), slice(len(BOOTSTRAP_KINDS), None)):
+        v[family] = np.quantile(worst[:, family], 0.95, method="averaged_inverted_cdf")
+    return v, ((beyond >= v[:, None]) & (beyond > 0)).sum(axis=-1)
+
+
+def _rates(beyond: Array, rejected: Array) -> Array:
+    v, far = _far_points(beyond)
+    shares = [event.mean(axis=1) for event in (far == 0, far >= 3, rejected)]
+    return np.stack([np.broadcast_to(v, shares[0].shape), *shares], axis=-1)
+
+
+def _simulate(setting: runner.Setting, count: int, seed: int, rng: np.random.Generator) -> Arrays:
+    outcomes = [_one_data_set(setting, rng) for _ in range(count)]
+    names = ["beyond", "pvalues", "failed"]
+    return dict(zip(names, map(np.array, zip(*outcomes, strict=True)), strict=True))
+
+
+def _one_data_set(setting: runner.Setting, rng: np.random.Generator) -> tuple[Array, Array, int]:
+    n, means = setting["n"], np.array([setting["means"], setting["other_means"]])
+    shapes = np.exp(setting["log_precision"]) * means / means.sum(axis=2, keepdims=True)
+    groups = shapes.shape[1]
+    share = setting["other_share"] if setting["truth"] == "mixture" else 0
+    failed = 0
+    while True:
+        # Two fair binary covariates with their interaction are four equally likely groups.
+        group = rng.integers(groups, size=n)
+        if np.bincount(group, minlength=groups).min() < 2:
+            continue
+        source = (rng.random(n) < share).astype(int)
+        log_y = draw_dirichlet(shapes[source, group].T[:, None], 1, rng)
+        mean_block = Block.orthogonalize(np.eye(groups)[group], len(log_y) - 1)
+        estimator = MeanDirichlet([mean_block, Block.orthogonalize(np.ones((n, 1)), 1)])
+        theta, converged = estimator.fit(log_y)
+        if converged[0]:
+            break
+        failed += 1
+        if failed > 30:
+            raise PartwiseError("The design cannot be fitted. Choose a moderate log_precision.")
+
+    simulator = Simulator.of_fit(estimator, log_y, theta)
+    drawn = [simulator.replicates(size, rng, "quantile") for size in simulator.block_sizes(setting["n_boot"])]
+    all_log_y = np.concatenate([log_y, *(each.log_y for each in drawn)], axis=1)
+    all_theta = np.concatenate([theta, *(each.theta for each in drawn)])
+    observed = estimator.residuals("quantile", log_y, theta)
+    quantile = np.concatenate([observed, *(each.residuals for each in drawn)], axis=1)
+    curves = [pooled_scores(each, rng) for each in signed_statistics(quantile, all_log_y)]
+    curves += [estimator.residuals("composite", all_log_y, all_theta)[0], (quantile**2).sum(axis=0)]
+
+    beyond, pvalues = [], []
+    for curve in np.sort(curves):
+        band = envelope_band(curve, 0.95)
+        beyond.append(np.maximum(band.lower - curve[0], curve[0] - band.upper).clip(0))
+        pvalues.append(band.pvalue)
+    return np.array(beyond), np.array(pvalues), failed + sum(each.failed for each in drawn)

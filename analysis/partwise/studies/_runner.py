@@ -1,0 +1,103 @@
+"""Spreading a study's replicates over workers in fixed, separately seeded blocks."""
+
+import hashlib
+import os
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from partwise.checkpoints import Arrays, canonical, run_resumable
+from partwise.errors import PartwiseError, check_choice, check_count
+
+Setting = dict[str, Any]
+Tables = dict[str, pd.DataFrame]
+
+
+@dataclass(frozen=True)
+class Workers:
+    """Where a study runs. None of this changes its numbers.
+
+    `n_jobs` is the number of local processes (-1 for all cores) and `scheduler` the address of a
+    Dask scheduler. Finished blocks are kept in the folder `checkpoints` until the study ends.
+    """
+
+    n_jobs: int = -1
+    scheduler: str | None = None
+    checkpoints: str | os.PathLike[str] | None = None
+
+
+def stream(seed: int, *identity: Any) -> np.random.Generator:
+    """A generator that depends on the seed and the identity, not on what else is run."""
+    check_count("The seed", seed, least=0)
+    digest = hashlib.sha256(canonical(identity).encode()).digest()
+    return np.random.default_rng([seed, int.from_bytes(digest[:16])])
+
+
+def run_study(
+    name: str,
+    simulate: Callable[[Setting, int, int, np.random.Generator], Arrays],
+    settings: Sequence[Setting],
+    replicates: int,
+    block: int,
+    seed: int,
+    workers: Workers | None,
+) -> list[Arrays]:
+    """For each setting, what `simulate(setting, count, seed, rng)` returns, joined over blocks."""
+    check_count("replicates", replicates, least=20)
+    if not settings:
+        raise PartwiseError("The study has no setting to run. Give at least one of each option.")
+    workers = workers or Workers()
+    starts = range(0, replicates, block)
+    identities = [
+        (name, setting, first, min(block, replicates - first), seed)
+        for setting in settings
+        for first in starts
+    ]
+    tasks = [
+        partial(simulate, setting, count, seed, stream(seed, name, setting, first))
+        for _, setting, first, count, _ in identities
+    ]
+    folder = Path(workers.checkpoints) if workers.checkpoints else None
+    done = dict(run_resumable(tasks, identities, folder, name, workers.n_jobs, workers.scheduler))
+    joined = []
+    for position in range(len(settings)):
+        blocks = [done.pop(position * len(starts) + i) for i in range(len(starts))]
+        joined.append({key: np.concatenate([each[key] for each in blocks]) for key in blocks[0]})
+    return joined
+
+
+def as_list(values: Any) -> list[Any]:
+    """A lone value as a list of one, which lets a sweep vary it."""
+    return list(values) if isinstance(values, list | tuple | range) else [values]
+
+
+def choose_scenarios(
+    chosen: Any, published: Mapping[str, Setting], own: Mapping[str, Any] | None
+) -> dict[str, Setting]:
+    """The named scenarios, or the first published one with the user's own changes."""
+    if own:
+        base = next(iter(published.values()))
+        for key in own:
+            check_choice("design entry", key, base)
+        return {"own": {**base, **own}}
+    for name in as_list(chosen):
+        check_choice("scenario", name, published)
+    return {name: published[name] for name in as_list(chosen)}
+
+
+def numbers(name: str, values: Any, shape: tuple[int | None, ...], wanted: str) -> np.ndarray:
+    """A design entry as finite floats of the given shape; None stands for any length."""
+    try:
+        array = np.array(values, dtype=float)
+        sizes = zip(shape, array.shape, strict=True)
+        valid = all(size in (None, found) for size, found in sizes) and np.isfinite(array).all()
+    except (TypeError, ValueError):
+        valid = False
+    if not valid:
+        raise PartwiseError(f"Give {name} as {wanted}, not {values!r}.")
+    return array
