@@ -3,11 +3,11 @@
 import numpy as np
 import pandas as pd
 import pytest
-from conftest import LAKE, fit_to, sample, simulated, within_binomial_error
 from numpy.testing import assert_allclose
 from scipy import stats
 
 import partwise as pw
+from conftest import LAKE, fit_to, sample, simulated, within_binomial_error
 from partwise.numerics.resampling import signed_statistics
 
 GENERATIVE = ["dirichlet", "beta", "logratio"]

@@ -4,11 +4,11 @@ import numpy as np
 import pandas as pd
 import pytest
 import statsmodels.formula.api as smf
-from conftest import MODELS, fit_to, sample, simulated, true_means, within_binomial_error
 from numpy.testing import assert_allclose
 from statsmodels.stats.anova import anova_lm
 
 import partwise as pw
+from conftest import MODELS, fit_to, sample, simulated, true_means, within_binomial_error
 
 
 @pytest.mark.parametrize(

@@ -5,12 +5,12 @@ import pickle
 import numpy as np
 import pandas as pd
 import pytest
-from conftest import LAKE, MODELS, fit_to, sample, simulated
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 import partwise as pw
+from conftest import LAKE, MODELS, fit_to, sample, simulated
 
 seeds = st.integers(0, 10_000)
 COMPOSITIONAL = ["dirichlet", "wedderburn", "logratio"]

@@ -2,13 +2,13 @@
 
 import numpy as np
 import pytest
-from conftest import sample, simulated
 from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from scipy import special, stats
 
 import partwise as pw
+from conftest import sample, simulated
 from partwise.numerics.draws import draw_dirichlet
 from partwise.numerics.links import LINKS
 from partwise.numerics.newton import solve_positive

@@ -3,11 +3,11 @@
 import numpy as np
 import pytest
 import statsmodels.api as sm
-from conftest import LAKE, peer_cases
 from numpy.testing import assert_allclose
 from scipy import stats
 
 import partwise as pw
+from conftest import LAKE, peer_cases
 
 CASES = peer_cases()
 STAGES = ["N1", "N2", "N3", "REM"]

@@ -2,12 +2,12 @@
 
 import numpy as np
 import pytest
-from conftest import LAKE
 from numpy.testing import assert_allclose
 from scipy import stats
-from test_peers import swap_row_24
 
 import partwise as pw
+from conftest import LAKE
+from test_peers import swap_row_24
 
 SPECIES = "Na + Np + Go + Gt ~ depth"
 
@@ -85,7 +85,7 @@ def test_hijazi_example_against_an_independent_recomputation(lake):
     assert_printed([hijazi(lake, "1").llf, fit.llf], [39.529, 112.212], 3)
     assert_printed(hijazi(lake, "depth").llf, 93.984524, 6)  # by SciPy's Nelder-Mead
     assert_printed(fit.params[::3], [5.226, 3.466, 3.693], 3)
-    assert_printed(fit.params[1::3], [-0.0713, -0.2085, -0.3971], 4)
+    assert_printed(fit.params[1::3], [-0.071343, -0.208499, -0.397152], 6)  # by SciPy's root
     assert_printed(fit.params[2::3], [0.0011, 0.0112, 0.0128], 4)
     assert_printed(100 * pw.r_squared(fit)[:3], [97.59, 53.91, 70.61], 2)
     rows = pw.influence(fit)

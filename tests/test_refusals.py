@@ -3,9 +3,9 @@
 import numpy as np
 import pandas as pd
 import pytest
-from conftest import LAKE, MODELS, fit_to, sample, simulated
 
 import partwise as pw
+from conftest import LAKE, MODELS, fit_to, sample, simulated
 from partwise.numerics import least_squares, newton
 
 

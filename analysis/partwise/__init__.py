@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from partwise.diagnostics.goodness import distance, r_squared
     from partwise.diagnostics.influence import influence
     from partwise.errors import PartwiseError, PartwiseWarning
+    from partwise.inference.curves import effect_curve
     from partwise.inference.effects import marginal_effects, ratios
     from partwise.inference.hypotheses import Comparison, anova, compare
     from partwise.models.beta import beta
@@ -34,6 +35,7 @@ _MODULES = {
     "diagnostics.goodness": ["distance", "r_squared"],
     "diagnostics.influence": ["influence"],
     "errors": ["PartwiseError", "PartwiseWarning"],
+    "inference.curves": ["effect_curve"],
     "inference.effects": ["marginal_effects", "ratios"],
     "inference.hypotheses": ["Comparison", "anova", "compare"],
     "models.beta": ["beta"],
@@ -57,6 +59,7 @@ __all__ = [
     "compare",
     "dirichlet",
     "distance",
+    "effect_curve",
     "envelope",
     "influence",
     "load_dataset",

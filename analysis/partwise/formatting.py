@@ -87,7 +87,8 @@ def html_table(cells: pd.DataFrame) -> str:
                 row.append(f'<th class="group" colspan="{span}">{escape(str(key[-1]))}</th>')
         head.append(f"<tr>{''.join(row)}</tr>")
 
-    body, previous = [], ()
+    body = []
+    previous: tuple[str, ...] = ()
     for position, values in enumerate(cells.itertuples(index=False)):
         own = () if labels is None else tuple(labels.iloc[position])
         row = []

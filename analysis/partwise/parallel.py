@@ -2,9 +2,11 @@
 
 import functools
 import numbers
+import os
 import sys
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import AbstractContextManager
+from contextlib import AbstractContextManager, ExitStack, suppress
+from pathlib import Path
 from typing import Any, TypeVar
 
 import numpy as np
@@ -13,6 +15,8 @@ from partwise.errors import PartwiseError, check_count
 
 Seed = int | np.random.Generator | np.random.SeedSequence | None
 Result = TypeVar("Result")
+# The environment variable by which a command lends its terminal to the kernel that it starts.
+TERMINAL = "PARTWISE_TERMINAL"
 
 
 def generator(rng: Seed) -> np.random.Generator:
@@ -48,11 +52,7 @@ def run_blocks(
 
         pool = joblib.Parallel(n_jobs, return_as="generator_unordered", batch_size=1)
         results = pool(joblib.delayed(_run)(position, task) for position, task in enumerate(tasks))
-    if not _someone_is_watching():
-        return results
-    from tqdm import tqdm
-
-    return iter(tqdm(results, label, total=len(tasks), unit="block", delay=1, leave=False))
+    return _with_progress(results, label, len(tasks))
 
 
 def _run(position: int, task: Callable[[], Result]) -> tuple[int, Result]:
@@ -98,9 +98,26 @@ def _on_cluster(
             future.release()
 
 
+def _with_progress(results: Iterator[Result], label: str, total: int) -> Iterator[Result]:
+    """A bar in a terminal or a live notebook, and never in a notebook's stored outputs."""
+    with ExitStack() as stack:
+        screen: Any = None
+        if terminal := os.environ.get(TERMINAL):
+            with suppress(OSError):
+                screen = stack.enter_context(Path(terminal).open("w"))
+        elif _someone_is_watching():
+            screen = sys.stderr
+        if screen is None:
+            yield from results
+            return
+        from tqdm import tqdm
+
+        yield from tqdm(results, label, total, leave=False, file=screen, unit="block", delay=1)
+
+
 def _someone_is_watching() -> bool:
     """True in a terminal or a live notebook. Batch executors never allow a kernel input."""
     shell = sys.modules["IPython"].get_ipython() if "IPython" in sys.modules else None
-    if hasattr(shell, "kernel"):
-        return bool(shell.kernel.get_parent().get("content", {}).get("allow_stdin"))
+    if kernel := getattr(shell, "kernel", None):
+        return bool(kernel.get_parent().get("content", {}).get("allow_stdin"))
     return sys.stderr is not None and sys.stderr.isatty()

@@ -8,7 +8,7 @@ import pandas as pd
 from scipy import special
 
 from partwise.columns import check_table, find_column
-from partwise.composition import close
+from partwise.composition import close, standout_totals
 from partwise.errors import PartwiseError, check_choice, listing, name_rows, warn
 from partwise.numerics.arrays import Array
 
@@ -53,6 +53,8 @@ def replace_zeros(
             f"A part is missing in {name_rows(table.index[~complete])}, so no share can be worked "
             "out there: all the parts of these rows are missing in the new table."
         )
+    if odd_totals := standout_totals([table[label][complete].astype(float) for label in labels]):
+        warn(odd_totals)  # closing hides the typing error from every later step
     shares, index = closed[:, complete], table.index[complete]
     zeros = shares == 0
 
@@ -120,7 +122,7 @@ def _per_part(option: str, given: PerPart, labels: list[Hashable], shares: Array
 
 
 def _modified_em(shares: Array, limits: Array, labels: list[Hashable]) -> Array:
-    """Palarea-Albaladejo and Martín-Fernández (2008), by one regression for each part with zeros."""
+    """Palarea-Albaladejo and Martín-Fernández (2008), by a regression for each part with zeros."""
     zeros = shares == 0
     parts, rows = shares.shape
     if zeros.any(axis=1).all():
@@ -139,7 +141,7 @@ def _modified_em(shares: Array, limits: Array, labels: list[Hashable]) -> Array:
     for _ in range(_MOST_ITERATIONS):
         before = logratios.copy()
         for part in np.flatnonzero(zeros.any(axis=1)):
-            others = np.delete(logratios, [part, divisor], axis=0)
+            others = np.delete(logratios, [int(part), divisor], axis=0)
             design = np.vstack([np.ones(rows), others]).T
             fitted = design @ np.linalg.lstsq(design, logratios[part])[0]
             spread = np.sqrt(((logratios[part] - fitted) ** 2).sum() / (rows - design.shape[1]))

@@ -9,7 +9,7 @@ from partwise.errors import PartwiseError, name_rows, warn
 from partwise.models.beta import BetaFit
 from partwise.models.fit import Fit
 from partwise.models.likelihood import ShapeFit
-from partwise.numerics.arrays import Array, Indices, spans
+from partwise.numerics.arrays import Array, Indices, Mask, spans
 from partwise.numerics.dirichlet import DirichletEstimator
 from partwise.numerics.least_squares import CentredEstimator
 from partwise.parallel import run_blocks
@@ -102,7 +102,7 @@ def _one_step_distances(fit: ShapeFit) -> Array:
     return np.where(_indispensable(fit), np.nan, distances)
 
 
-def _indispensable(fit: Fit) -> Array:
+def _indispensable(fit: Fit) -> Mask:
     """Rows without which some design loses its rank."""
     hats = [(block.basis**2).sum(axis=0) / fit.nobs for block in fit._estimator.blocks]
     return np.max(hats, axis=0) * _copy_weights(fit) > 1 - 1e-9

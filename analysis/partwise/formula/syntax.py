@@ -40,6 +40,17 @@ class Formula:
     def readable(self, aliased: str) -> str:
         return _ALIAS.sub(lambda found: str(self.columns.get(found[0], found[0])), aliased)
 
+    def quoted(self, aliased: str) -> str:
+        """An expression as it would be written in a new formula."""
+        return _ALIAS.sub(lambda found: quote(self.columns[found[0]]), aliased)
+
+
+def quote(column: Hashable) -> str:
+    name = str(column)
+    if name.isidentifier() and name not in _KNOWN and not keyword.iskeyword(name):
+        return name
+    return f'Q("{name}")' if "`" in name else f"`{name}`"
+
 
 def aliases_in(expression: str) -> list[str]:
     return list(dict.fromkeys(_ALIAS.findall(expression)))

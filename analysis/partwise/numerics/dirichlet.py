@@ -13,7 +13,6 @@ from partwise.numerics.estimator import Generative, Sampler
 from partwise.numerics.newton import Derivatives, Solution, maximize
 from partwise.numerics.special import beta_normal_scores, gamma_functions
 
-
 # Near this precision, round-off in the digamma differences starts to swamp the score.
 RUNAWAY_PRECISION = 1e11
 

@@ -45,7 +45,7 @@ def triangular_factor(matrix: Array) -> Array:
     """R of the QR decomposition, from cache-sized pieces of a tall matrix."""
     pieces = spans(len(matrix), max(2000, 20 * matrix.shape[1]))
     factors = [np.linalg.qr(matrix[rows], mode="r") for rows in pieces]
-    return np.linalg.qr(np.concatenate(factors), mode="r")
+    return np.asarray(np.linalg.qr(np.concatenate(factors), mode="r"))
 
 
 class Estimator(ABC):

@@ -128,7 +128,7 @@ class LogratioEstimator(CentredEstimator, Generative):
 
     def fit(self, log_y: Array, start: Array | None = None) -> Solution:
         theta = self.least_squares(log_y[:-1] - log_y[-1])
-        return Solution(theta, np.isfinite(theta).all(axis=1))
+        return Solution(theta, np.isfinite(theta.sum(axis=1)))
 
     def residuals(self, kind: str, log_y: Array, theta: Array) -> Array:
         if kind != "quantile":

@@ -1,0 +1,26 @@
+"""Pictures of data and results, in one colour-blind-safe style.
+
+A function returns the Axes that it drew, or the Figure if it drew one panel per part. Given `ax`,
+it draws everything in that one panel.
+"""
+
+from partwise.plots._checks import envelope, influence, qq, residuals
+from partwise.plots._compositions import composition, ternary
+from partwise.plots._effects import effects, marginal_effects
+from partwise.plots._studies import agreement, dots, far_points
+from partwise.plots._style import panels
+
+__all__ = [
+    "agreement",
+    "composition",
+    "dots",
+    "effects",
+    "envelope",
+    "far_points",
+    "influence",
+    "marginal_effects",
+    "panels",
+    "qq",
+    "residuals",
+    "ternary",
+]

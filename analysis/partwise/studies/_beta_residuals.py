@@ -72,7 +72,9 @@ def beta_residuals(
         for case, count in zip(cases, draws, strict=True)
         for draw in range(count)
     ]
-    results = runner.run_study("beta residuals", _simulate, settings, replicates, 1000, seed, workers)
+    results = runner.run_study(
+        "beta residuals", _simulate, settings, replicates, 1000, seed, workers
+    )
     for case, count in zip(cases, draws, strict=True):
         own, results = results[:count], results[count:]
         by_row, overall = moments.summarize(own[0]["residuals"].astype(float), RESIDUALS)
@@ -103,7 +105,9 @@ def beta_residuals(
 def _published_covariates(kind: str) -> Array:
     """The paper's 16 rows. Two scenarios share each pair of covariates and both list their
     means, which gives two linear equations per row."""
-    table = published_table("pereira_tables_1_8").query("precision == 10 and residual == 'quantile'")
+    table = published_table("pereira_tables_1_8").query(
+        "precision == 10 and residual == 'quantile'"
+    )
     pair = ["I", "II"] if kind == "uniform" else ["IV", "V"]
     logits = special.logit([table.loc[table["scenario"] == name, "mu"] for name in pair])
     coefficients = np.array([SCENARIOS[name]["coefficients"] for name in pair])

@@ -17,7 +17,6 @@ from partwise.numerics.draws import draw_dirichlet, draw_logistic_normal
 from partwise.numerics.estimator import Block, Estimator, Sampler
 from partwise.numerics.least_squares import LogratioEstimator, WedderburnEstimator
 from partwise.numerics.parametrizations import MeanDirichlet
-from partwise.numerics.resampling import Simulator
 from partwise.studies import _runner as runner
 from partwise.studies._moments import jackknife, stack
 
@@ -113,7 +112,9 @@ def _lognormal(setting: runner.Setting, count: int, seed: int, rng: np.random.Ge
 
 def _dirichlet(setting: runner.Setting, count: int, seed: int, rng: np.random.Generator) -> Arrays:
     design = np.column_stack([np.ones(len(setting["depth"])), np.log(setting["depth"])])
-    estimator = MeanDirichlet([Block.orthogonalize(design, 2), Block.orthogonalize(design[:, :1], 1)])
+    estimator = MeanDirichlet(
+        [Block.orthogonalize(design, 2), Block.orthogonalize(design[:, :1], 1)]
+    )
     eta = (np.reshape([*setting["params"], 0], (3, 2)) @ design.T)[:, None]
     return _compare(estimator, partial(draw_dirichlet, estimator.shapes(eta)), eta, count, rng)
 
@@ -149,7 +150,11 @@ def _compare(
             variances = [scale**2 * covariance[:, slopes, slopes] for covariance in covariances]
             records.append(np.stack([*errors, *variances], axis=1))
             sample = np.exp(log_y[:, 0]) if sample is None else sample
-    return {"slopes": np.concatenate(records), "failed": np.array([failed]), "sample": np.array([sample])}
+    return {
+        "slopes": np.concatenate(records),
+        "failed": np.array([failed]),
+        "sample": np.array([sample]),
+    }
 
 
 def _statistics(slopes: Array) -> Array:
@@ -158,7 +163,9 @@ def _statistics(slopes: Array) -> Array:
     variances, means = errors.var(axis=-1, ddof=1), estimated.mean(axis=-1)
     covered = errors[1] ** 2 < special.ndtri(0.975) ** 2 * estimated
     ratios = [variances[1] / variances[0], *(means / variances[1])]
-    return np.array([*errors.mean(axis=-1), *variances, *means, *ratios, *100 * covered.mean(axis=-1)]).T
+    return np.array(
+        [*errors.mean(axis=-1), *variances, *means, *ratios, *100 * covered.mean(axis=-1)]
+    ).T
 
 
 def _tables(labels: Sequence[runner.Setting], results: Sequence[Arrays]) -> runner.Tables:
@@ -172,5 +179,11 @@ def _tables(labels: Sequence[runner.Setting], results: Sequence[Arrays]) -> runn
         for logratio, (first, second) in enumerate(slopes[:2].swapaxes(0, 1), 1):
             pairs = pd.DataFrame({"likelihood": first, "wedderburn": second})[:_PLOTTED_ESTIMATES]
             estimates.append((label | {"logratio": logratio}, pairs))
-        failures.append(label | {"fits": 2 * slopes.shape[-1], "failed": int(result["failed"].sum())})
-    return {"summary": stack(summary), "estimates": stack(estimates), "failures": pd.DataFrame(failures)}
+        failures.append(
+            label | {"fits": 2 * slopes.shape[-1], "failed": int(result["failed"].sum())}
+        )
+    return {
+        "summary": stack(summary),
+        "estimates": stack(estimates),
+        "failures": pd.DataFrame(failures),
+    }

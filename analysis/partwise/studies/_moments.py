@@ -10,7 +10,7 @@ from partwise.numerics.arrays import Array, spans
 
 MEASURES = ["mean", "variance", "skewness", "kurtosis", "ad"]
 OVER_ROWS = ["mean", "sd", "min", "q1", "median", "q3", "max"]
-_GROUPS = 20
+JACKKNIFE_GROUPS = 20
 
 
 def measures(values: Array) -> Array:
@@ -42,7 +42,7 @@ def over_rows(by_row: Array) -> Array:
 
 def jackknife(statistic: Callable[[Array], Array], values: Array) -> tuple[Array, Array]:
     """A statistic of the replicates along the last axis, and its error from 20 deleted groups."""
-    groups = spans(values.shape[-1], -(-values.shape[-1] // _GROUPS))
+    groups = spans(values.shape[-1], -(-values.shape[-1] // JACKKNIFE_GROUPS))
     partial = np.array([statistic(np.delete(values, group, axis=-1)) for group in groups])
     return statistic(values), np.sqrt((len(groups) - 1) * partial.var(axis=0))
 

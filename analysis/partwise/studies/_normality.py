@@ -17,24 +17,20 @@ from partwise.studies import _runner as runner
 from partwise.studies._moments import stack, summarize
 
 
-def _scenario(intercepts: tuple[float, float], log_precision: float, **changes: Any) -> runner.Setting:
-    return {
-        "mean": [[intercepts[0], 1.0, -0.5], [intercepts[1], -0.5, 1.0]],
-        "precision": [log_precision, *changes.get("slopes", (0.0, 0.0))],
-        "covariates": changes.get("covariates", "uniform"),
-    }
-
-
 # The paper gives only the mean shares of scenarios 2 and 3; these intercepts produce them.
-SCENARIOS = {
-    f"{number}{letter}": _scenario(intercepts, log_precision, **changes)
+SCENARIOS: dict[str, runner.Setting] = {
+    f"{number}{letter}": {
+        "mean": [[intercepts[0], 1.0, -0.5], [intercepts[1], -0.5, 1.0]],
+        "precision": [log_precision, *slopes],
+        "covariates": covariates,
+    }
     for letter, log_precision in [("a", 3.0), ("b", 4.6)]
-    for number, intercepts, changes in [
-        (1, (-0.3, -0.3), {}),
-        (2, (-0.98, 0.40), {}),
-        (3, (-2.19, 0.50), {}),
-        (4, (-0.3, -0.3), {"slopes": (0.5, -0.5)}),
-        (5, (-0.3, -0.3), {"covariates": "bernoulli-gamma"}),
+    for number, intercepts, slopes, covariates in [
+        (1, (-0.3, -0.3), (0.0, 0.0), "uniform"),
+        (2, (-0.98, 0.40), (0.0, 0.0), "uniform"),
+        (3, (-2.19, 0.50), (0.0, 0.0), "uniform"),
+        (4, (-0.3, -0.3), (0.5, -0.5), "uniform"),
+        (5, (-0.3, -0.3), (0.0, 0.0), "bernoulli-gamma"),
     ]
 }
 
@@ -93,7 +89,9 @@ def _simulate(setting: runner.Setting, count: int, seed: int, rng: np.random.Gen
     estimator = MeanDirichlet(blocks)
     eta = (np.array([*setting["mean"], setting["precision"]]) @ design.T)[:, None]
     sampler = partial(draw_dirichlet, estimator.shapes(eta))
-    data = Simulator(estimator, sampler, estimator.least_squares(eta)).replicates(count, rng, "response")
+    data = Simulator(estimator, sampler, estimator.least_squares(eta)).replicates(
+        count, rng, "response"
+    )
     residuals, failed = [], data.failed
     for member in range(count):
         log_y, theta = data.log_y[:, [member]], data.theta[[member]]

@@ -8,7 +8,7 @@ import pandas as pd
 
 from partwise.checkpoints import Arrays
 from partwise.errors import PartwiseError, check_count
-from partwise.numerics.arrays import Array
+from partwise.numerics.arrays import Array, Mask
 from partwise.numerics.draws import draw_dirichlet
 from partwise.numerics.estimator import Block
 from partwise.numerics.parametrizations import MeanDirichlet
@@ -98,7 +98,7 @@ def _far_points(beyond: Array) -> tuple[Array, Array]:
     return v, ((beyond >= v[:, None]) & (beyond > 0)).sum(axis=-1)
 
 
-def _rates(beyond: Array, rejected: Array) -> Array:
+def _rates(beyond: Array, rejected: Mask) -> Array:
     v, far = _far_points(beyond)
     shares = [event.mean(axis=1) for event in (far == 0, far >= 3, rejected)]
     return np.stack([np.broadcast_to(v, shares[0].shape), *shares], axis=-1)
@@ -121,7 +121,7 @@ def _one_data_set(setting: runner.Setting, rng: np.random.Generator) -> tuple[Ar
         group = rng.integers(groups, size=n)
         if np.bincount(group, minlength=groups).min() < 2:
             continue
-        source = (rng.random(n) < share).astype(int)
+        source = np.where(rng.random(n) < share, 1, 0)
         log_y = draw_dirichlet(shapes[source, group].T[:, None], 1, rng)
         mean_block = Block.orthogonalize(np.eye(groups)[group], len(log_y) - 1)
         estimator = MeanDirichlet([mean_block, Block.orthogonalize(np.ones((n, 1)), 1)])
@@ -133,7 +133,10 @@ def _one_data_set(setting: runner.Setting, rng: np.random.Generator) -> tuple[Ar
             raise PartwiseError("The design cannot be fitted. Choose a moderate log_precision.")
 
     simulator = Simulator.of_fit(estimator, log_y, theta)
-    drawn = [simulator.replicates(size, rng, "quantile") for size in simulator.block_sizes(setting["n_boot"])]
+    drawn = [
+        simulator.replicates(size, rng, "quantile")
+        for size in simulator.block_sizes(setting["n_boot"])
+    ]
     all_log_y = np.concatenate([log_y, *(each.log_y for each in drawn)], axis=1)
     all_theta = np.concatenate([theta, *(each.theta for each in drawn)])
     observed = estimator.residuals("quantile", log_y, theta)

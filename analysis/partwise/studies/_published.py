@@ -74,7 +74,8 @@ def _power(truth: str, tables: Tables) -> pd.DataFrame:
         (name, rate): {
             "published": value,
             "ours": rates.loc[name, rate],
-            "mc_error": rates.loc[name, f"{rate}_se"] * np.sqrt(1 + rates.loc[name, "replicates"] / 500),
+            "mc_error": rates.loc[name, f"{rate}_se"]
+            * np.sqrt(1 + rates.loc[name, "replicates"] / 500),
             "rounding": 0.005,
             "at_least": at_least,
         }
@@ -105,7 +106,8 @@ def _lognormal(sizes: Sequence[int], rounding: dict[str, float], tables: Tables)
     published = published_table("sammut_tables_3_2_11").query(f"n in {list(sizes)}")
     variance = published["wedderburn_variance"]
     published = published.assign(
-        likelihood_bias=published["aitchison_bias"] / np.sqrt(1000 * published["aitchison_variance"]),
+        likelihood_bias=published["aitchison_bias"]
+        / np.sqrt(1000 * published["aitchison_variance"]),
         wedderburn_bias=published["wedderburn_bias"] / np.sqrt(1000 * variance),
         variance_ratio=variance / published["aitchison_variance"],
         model_ratio=published["model_variance"] / variance,

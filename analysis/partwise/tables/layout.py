@@ -4,7 +4,7 @@ import re
 from collections import Counter
 from typing import NamedTuple
 
-from partwise.errors import PartwiseError, counted, listing
+from partwise.errors import PartwiseError, counted, listing, name_rows
 from partwise.tables.text import Row
 
 MOST_COLUMNS = 20_000
@@ -151,8 +151,8 @@ def _check_widths(body: list[Row], names: list[str], header_line: int, by_spaces
     if short or long:
         raise PartwiseError(
             f"The header in row {header_line} has {counted(named, 'column')}, but there are "
-            f"{'more' if long else 'fewer'} cells in {'row' if len(long or short) == 1 else 'rows'} "
-            f"{listing(long or short)}. Check for a stray or missing separator (a decimal comma in "
+            f"{'more' if long else 'fewer'} cells in {name_rows(long or short)}. "
+            "Check for a stray or missing separator (a decimal comma in "
             "a comma-separated file needs quotes), or give the separator (--separator) or the "
             "header's row (--header)."
         )

@@ -58,7 +58,7 @@ def detect_decimal(columns: dict[int, list[str]], names: list[str], separator: s
     if doubtful and votes["."] == votes[","] and separator != ",":
         raise PartwiseError(
             f"In column {doubtful[0]!r}, {doubtful[1]!r} could have a decimal mark or a thousands "
-            "separator, and no other cell settles it. Give the decimal mark, '.' or ',' (--decimal)."
+            "separator, and no other cell settles it. Give the decimal mark (--decimal)."
         )
     return "," if votes[","] > votes["."] else "."
 

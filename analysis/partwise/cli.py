@@ -1,0 +1,184 @@
+"""The command line. Commands import what they need, so that --help answers at once."""
+
+import argparse
+import json
+import sys
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from partwise import __version__
+from partwise.errors import PartwiseError, counted
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    options = vars(_parser().parse_args(arguments))
+    try:
+        options.pop("command")(**options)
+    except PartwiseError as error:
+        print(f"partwise: {error}", file=sys.stderr)
+        return 1
+    except KeyboardInterrupt:
+        print("partwise: interrupted. The same command resumes a long run.", file=sys.stderr)
+        return 130
+    except BrokenPipeError:  # the reader, such as head, has seen enough
+        sys.stdout = None
+    return 0
+
+
+def _build(notebooks: list[str], out: Path, parameter: list[list[str]], **offered: Any) -> None:
+    from partwise.workbook.build import build
+
+    texts = {name: str(value) for name, value in offered.items() if value is not None}
+    build(notebooks, out, dict(parameter), texts)
+    print(f"Open {out / 'index.html'}")
+
+
+def _fit(format: str, **options: Any) -> None:
+    from partwise.formatting import csv_text
+    from partwise.workbook.datafile import fit_file
+
+    analysis = fit_file(**options)
+    fit = analysis.fit
+    for note in [*analysis.notes, analysis.why]:
+        if format != "table" or note not in fit.notes:  # the table ends with the fit's own notes
+            print(note, file=sys.stderr)
+    if format == "table":
+        print(fit.summary())
+    elif format == "csv":
+        sys.stdout.write(csv_text(fit.tidy()))
+    else:
+        facts = ["model", "formula", "reference", "link", "cov_type", "nobs", "llf", "aic", "bic"]
+        result = {"format": 1} | {name: getattr(fit, name, None) for name in facts}
+        tidy = fit.tidy().replace([float("inf"), float("-inf"), float("nan")], None)
+        result |= {"coefficients": tidy.to_dict("records"), "notes": analysis.notes}
+        print(json.dumps(result, indent=2))
+
+
+def _analyze(out: Path, n_boot: int, seed: int, **options: Any) -> None:
+    from partwise.errors import check_count
+    from partwise.workbook.datafile import fit_file
+
+    check_count("--n-boot", n_boot, least=19)
+    check_count("--seed", seed, least=0)
+    fit_file(**options)  # a mistake shows here, before any kernel starts
+    from partwise.workbook.build import analyze
+
+    for finding in analyze(options | {"n_boot": n_boot, "seed": seed}, out):
+        print(f"- {finding}")
+    print(f"Open {out / 'index.html'}")
+
+
+def _sweep(file: Path, out: Path, n_jobs: int, scheduler: str | None) -> None:
+    from partwise.workbook.sweep import sweep
+
+    sweep(file, out, n_jobs, scheduler)
+    print(f"Open {out / 'index.html'}")
+
+
+def _init(folder: Path) -> None:
+    from partwise.workbook.catalog import copy_workbook
+
+    written, kept = copy_workbook(folder)
+    print(f"Copied {counted(len(written), 'file')} to {folder}.")
+    if kept:
+        print(f"Kept {counted(len(kept), 'existing file')} unchanged.")
+    print("In that folder, run 'jupyter lab notebooks' to edit and 'partwise build' to report.")
+
+
+def _refresh(notebooks: list[str]) -> None:
+    from partwise.workbook.build import refresh
+
+    refresh(notebooks)
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        "partwise", description="Regression on compositions: shares of a whole."
+    )
+    parser.add_argument("--version", action="version", version=f"partwise {__version__}")
+    commands = parser.add_subparsers(required=True, metavar="COMMAND")
+
+    def command(run: Any, purpose: str) -> argparse.ArgumentParser:
+        # Abbreviations would break as soon as a new option began with the same letters.
+        own = commands.add_parser(
+            run.__name__[1:], help=purpose, description=purpose, allow_abbrev=False
+        )
+        own.set_defaults(command=run)
+        return own
+
+    names: Any = {"nargs": "*", "metavar": "NOTEBOOK", "help": "like arctic_lake (default: all)"}
+    folder: Any = {"type": Path, "metavar": "DIR"}
+
+    analyze = command(_analyze, "write a whole report on your own file")
+    _add_file_options(analyze)
+    analyze.add_argument("--out", default=Path("report"), help="(default: report)", **folder)
+    analyze.add_argument(
+        "--n-boot", type=int, default=1000, metavar="N", help="refits in the check"
+    )
+    analyze.add_argument("--seed", type=int, default=1, help="of the check (default: 1)")
+
+    fit = command(_fit, "print the coefficients of one model")
+    _add_file_options(fit)
+    fit.add_argument("--format", choices=["table", "csv", "json"], default="table")
+
+    build = command(_build, "run the notebooks and write their reports")
+    build.add_argument("notebooks", **names)
+    build.add_argument("--out", default=Path("reports"), help="(default: reports)", **folder)
+    build.add_argument("--scale", choices=["quick", "paper"], help="size of the simulations")
+    build.add_argument(
+        "-p",
+        "--parameter",
+        nargs=2,
+        action="append",
+        default=[],
+        metavar=("NAME", "VALUE"),
+        help="set a notebook parameter; may be repeated",
+    )
+    _add_worker_options(build, None)
+
+    sweep = command(_sweep, "run one notebook over a grid of parameters")
+    sweep.add_argument("file", type=Path, metavar="SWEEP.yaml", help="or the name of one of ours")
+    sweep.add_argument("--out", required=True, **folder)
+    _add_worker_options(sweep, -1)
+
+    command(_init, "copy the notebooks and data for editing").add_argument("folder", **folder)
+    command(_refresh, "store fresh outputs in the notebooks").add_argument("notebooks", **names)
+    return parser
+
+
+def _add_worker_options(parser: argparse.ArgumentParser, jobs: int | None) -> None:
+    add = parser.add_argument
+    add("--jobs", type=int, default=jobs, dest="n_jobs", metavar="N", help="(default: all cores)")
+    add("--scheduler", metavar="ADDRESS", help="run on this Dask cluster")
+
+
+def _add_file_options(parser: argparse.ArgumentParser) -> None:
+    """These are the arguments of `fit_file` and the parameters of 10_your_data."""
+    parser.add_argument("file", metavar="FILE", help="CSV, TSV, text, Excel, ODS or Parquet")
+    add = parser.add_argument_group("the model", argument_default=argparse.SUPPRESS).add_argument
+    add("--formula", required=True, metavar="F", help="like 'sand + silt + clay ~ log(depth)'")
+    add("--model", choices=["auto", "dirichlet", "beta", "wedderburn", "logratio"])
+    add("--reference", metavar="PART", help="the part that others are compared with")
+    add("--parametrization", choices=["mean", "alpha"], help="of the Dirichlet model")
+    add("--link", help="of the beta model or the alpha parametrization")
+    add("--weights", metavar="COLUMN", help="frequency weights")
+    add("--cov-type", choices=["model", "robust", "cluster"], help="kind of standard errors")
+    add("--groups", metavar="COLUMN", help="clusters of rows, such as repeated measures")
+    add(
+        "--zeros",
+        choices=["keep", "multiplicative", "constant", "shrink", "em"],
+        help="read '<0.01' as zero, and keep or replace the zeros",
+    )
+    add("--limit", type=float, metavar="SHARE", help="the detection limit, 0.01 for 1%%")
+
+    add = parser.add_argument_group(
+        "the file (detected unless given)", argument_default=argparse.SUPPRESS
+    ).add_argument
+    add("--sheet", metavar="NAME")
+    add("--encoding", help="such as cp1252")
+    add("--separator", metavar="CHARACTER")
+    add("--decimal", metavar="MARK", help="a point or a comma")
+    add("--header", type=int, metavar="ROW", help="the header's row, counted from 1")
+    add("--missing", action="append", metavar="MARK", help="one more mark for a missing value")
+    add("--label", metavar="COLUMN", help="name rows by this column, not by their number")

@@ -1,0 +1,84 @@
+"""The tables of simulation studies."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.ticker import MaxNLocator, NullFormatter, PercentFormatter, StrMethodFormatter
+
+from partwise.plots import _style as style
+
+
+@style.styled
+def dots(
+    table: pd.DataFrame,
+    x: str | list[str],
+    y: str,
+    by: str,
+    *,
+    target: float | None = None,
+    log: bool = False,
+    label: str | None = None,
+    ax: Axes | None = None,
+) -> Axes:
+    """The column `y` in each setting `x`, with a symbol for each value of `by`.
+
+    Bars reach two standard errors if there is a column `y + "_se"`. A line marks the `target`.
+    """
+    ax = style.one_panel(ax, 3.2)
+    keys = [x] if isinstance(x, str) else x
+    places, settings = pd.factorize(table[keys].astype(str).agg("\n".join, axis=1))
+    groups, handles = list(table[by].unique()), []
+    for number, group in enumerate(groups):
+        own = (table[by] == group).to_numpy()
+        spots = places[own] + 0.6 * ((number + 0.5) / len(groups) - 0.5)
+        looks: Any = {"color": style.colour(number), "marker": style.MARKERS[number % 8], "ls": ""}
+        errors = 2 * table.loc[own, f"{y}_se"] if f"{y}_se" in table else None
+        ax.errorbar(spots, table.loc[own, y], errors, ms=3.8, elinewidth=0.8, **looks)
+        handles.append(style.key(**looks))
+    if target is not None:
+        ax.axhline(target, color=style.GREY, lw=0.8, ls="--", zorder=0)
+    if log:
+        ax.set_yscale("log")
+        ax.yaxis.set_major_formatter(StrMethodFormatter("{x:g}"))
+        ax.yaxis.set_minor_formatter(NullFormatter())
+    names = [setting.replace("$", r"\$") for setting in settings]
+    ax.set_xticks(range(len(settings)), names)
+    ax.set(xlabel=" / ".join(keys), ylabel=label or y, xlim=(-0.6, len(settings) - 0.4))
+    style.legend(ax, handles, groups, by)
+    return ax
+
+
+@style.styled
+def far_points(counts: pd.DataFrame, truth: str, *, most: int = 10) -> Any:
+    """The "counts" of `studies.power` as a histogram for each residual, for one `truth`."""
+    counts = counts[counts["truth"] == truth]
+    names = list(counts["residual"].unique())
+    axes = style.panel_for_each([name.replace("_", " ") for name in names], None)
+    for name, own in zip(names, axes, strict=True):
+        rows = counts[counts["residual"] == name]
+        heights = np.bincount(rows["far_points"].clip(upper=most), rows["data_sets"], most + 1)
+        shades = [style.ALERT if truth == "mixture" else style.INK] + [style.GREY] * most
+        own.bar(range(most + 1), heights / heights.sum(), color=shades)
+        own.set_xticks(
+            [*range(0, most - 1, 2), most], [*map(str, range(0, most - 1, 2)), f"{most}+"]
+        )
+        own.set_ylim(0, 1)
+        own.yaxis.set_major_formatter(PercentFormatter(1))
+    axes[0].figure.set_figheight(4.2)  # type: ignore[union-attr]
+    return style.finish(axes, [], "points far outside the envelope", "data sets")
+
+
+@style.styled
+def agreement(table: pd.DataFrame, x: str, y: str, *, ax: Axes | None = None) -> Axes:
+    """Two estimates of the same thing, around the line on which they would be equal."""
+    ax = style.one_panel(ax)
+    ax.axline((0, 0), slope=1, color=style.GREY, lw=0.8, zorder=0)
+    ax.scatter(
+        table[x], table[y], 0.7 * style.dot_size(len(table)), style.colour(1), alpha=0.6, lw=0
+    )
+    ax.set(xlabel=style.plain(x), ylabel=style.plain(y))
+    for axis in (ax.xaxis, ax.yaxis):
+        axis.set_major_locator(MaxNLocator(3, symmetric=True))
+    return ax

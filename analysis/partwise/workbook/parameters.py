@@ -1,0 +1,92 @@
+"""A notebook's parameters: their defaults, and typed values from the text that users give."""
+
+import ast
+import contextlib
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import yaml
+
+from partwise.errors import PartwiseError
+
+_TRUTHS = {"true": True, "yes": True, "false": False, "no": False}
+_NOTHING = ("", "null", "none", "~")
+
+
+class _TextLoader(yaml.BaseLoader):
+    """Leaves every scalar as text, so that a part called "no" or "1e3" keeps its name."""
+
+    def construct_mapping(self, node: Any, deep: bool = False) -> Any:
+        names = [key.value for key, _ in node.value]
+        for name in names:
+            if names.count(name) > 1:
+                raise yaml.YAMLError(f"{name!r} is given twice")
+        return super().construct_mapping(node, deep)
+
+
+def read_yaml(text: str | bytes, source: str) -> Any:
+    try:
+        return yaml.load(text, _TextLoader)
+    except yaml.YAMLError as error:
+        mark = getattr(error, "problem_mark", None)
+        where = "" if mark is None else f" in line {mark.line + 1}"
+        raise PartwiseError(
+            f"{source} is not valid YAML: {getattr(error, 'problem', error)}{where}. Check its "
+            "indentation and brackets, and put formulas in quotes."
+        ) from None
+
+
+def read_defaults(cells: list[dict[str, Any]], notebook: str) -> dict[str, Any]:
+    tagged = [cell for cell in cells if "parameters" in cell["metadata"].get("tags", [])]
+    defaults = {}
+    try:
+        for line in ast.parse("\n".join("".join(cell["source"]) for cell in tagged)).body:
+            if not isinstance(line, ast.Assign) or not isinstance(line.targets[0], ast.Name):
+                raise ValueError
+            defaults[line.targets[0].id] = ast.literal_eval(line.value)
+    except (SyntaxError, ValueError):
+        raise PartwiseError(
+            f"The parameters cell of {notebook} may hold only lines like 'seed = 1'. Move "
+            "anything that is computed to the next cell."
+        ) from None
+    return defaults
+
+
+def typed(name: str, given: Any, default: Any) -> Any:
+    """`given` is text, or lists and mappings of text. The default's type says how to read it."""
+    if isinstance(default, list | tuple | dict) and isinstance(given, str):
+        given = read_yaml(given, f"The value of {name}") or type(default)()
+    if isinstance(default, list | tuple):
+        items = given if isinstance(given, list | tuple) else [given]
+        return list(items) if default and isinstance(default[0], str) else _literal(list(items))
+    if isinstance(default, str):
+        value, wanted = given, "text"
+    elif isinstance(default, bool):
+        value, wanted = _TRUTHS.get(str(given).lower()), "true or false"
+    elif isinstance(default, dict):
+        value, wanted = _literal(given), "a mapping, such as {key: 1}"
+    else:
+        if isinstance(given, str) and given.startswith(("[", "{")):
+            given = read_yaml(given, f"The value of {name}")
+        value = _literal(given)
+        wanted = "a whole number" if isinstance(default, int) else "a number"
+        if default is None or (isinstance(default, float) and type(value) is int):
+            return value
+    if type(value) is not type(default):
+        raise PartwiseError(f"The parameter {name} must be {wanted}, not {given!r}.")
+    return value
+
+
+def _literal(given: Any) -> Any:
+    if isinstance(given, list):
+        return [_literal(item) for item in given]
+    if isinstance(given, Mapping):
+        return {key: _literal(item) for key, item in given.items()}
+    for number in (int, float):
+        with contextlib.suppress(ValueError):
+            if math.isfinite(value := number(given)):
+                return value
+    if given.lower() in _NOTHING:
+        return None
+    return {"true": True, "false": False}.get(given.lower(), given)

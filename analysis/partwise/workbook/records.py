@@ -1,0 +1,40 @@
+"""What a notebook tells the report, kept in the notebook itself.
+
+Format 1: an output's metadata has a record under "partwise", with a "kind" and that kind's fields.
+An executed notebook's own metadata has "format", "name" and "parameters" under the same key.
+"""
+
+from collections.abc import Iterator
+from typing import Any
+
+FORMAT = 1
+KEY = "partwise"
+Record = dict[str, Any]
+Document = dict[str, Any]  # a notebook as JSON
+
+
+def outputs(document: Document) -> Iterator[dict[str, Any]]:
+    for cell in document["cells"]:
+        yield from cell.get("outputs", [])
+
+
+def record_of(output: dict[str, Any]) -> Record:
+    return output.get("metadata", {}).get(KEY, {"kind": None})
+
+
+def records(document: Document, kind: str) -> list[Record]:
+    return [record for record in map(record_of, outputs(document)) if record["kind"] == kind]
+
+
+def headline(document: Document) -> str:
+    found = records(document, "finding")
+    return next((each["text"] for each in [*filter(lambda f: f["headline"], found), *found]), "")
+
+
+def results(document: Document) -> dict[str, Any]:
+    return {k: v for found in records(document, "finding") for k, v in found["results"].items()}
+
+
+def take_exports(document: Document) -> dict[str, str]:
+    """Move the CSV files out of the notebook."""
+    return {record["name"]: record.pop("text") for record in records(document, "export")}

@@ -1,0 +1,6 @@
+# How much do the foraminiferal results owe to the assumed detection limit?
+format: 1
+notebook: foraminiferal
+grid:
+  method: [em, multiplicative]
+  detection_limit: [0.001, 0.005, 0.01]

@@ -1,0 +1,9 @@
+# How many rows does the envelope need to detect 10% or 30% of foreign rows?
+format: 1
+notebook: simulation_power
+parameters:
+  replicates: 100
+  n_boot: 199
+grid:
+  n: [20, 50, 100]
+  design: [{other_share: 0.1}, {other_share: 0.3}]
