@@ -24,6 +24,10 @@ def _scatter(ax: Axes, x: Any, y: Any, shade: str) -> None:
     seaborn.scatterplot(x=np.asarray(x), y=np.asarray(y), color=shade, s=size, lw=0.3, ax=ax)
 
 
+def _name(kind: str) -> str:
+    return f"{kind.replace('_', ' ').replace('pearson', 'Pearson')} residual"
+
+
 def _columns(fit: Fit, kind: str) -> list[tuple[Any, pd.Series]]:
     return list(pd.DataFrame(fit.residuals(kind)).items())
 
@@ -52,7 +56,7 @@ def residuals(
         _scatter(own, spots, values, style.colour(place))
         rows = largest(values.abs(), n_labels)
         label_points(own, np.column_stack([spots, values]), rows, values.index[rows])
-    return style.finish(axes, names, across[0].name, f"{kind.replace('_', ' ')} residual")
+    return style.finish(axes, names, across[0].name, _name(kind))
 
 
 def _across(fit: Fit, against: str | pd.Series | None, place: int, count: int) -> pd.Series:
@@ -82,7 +86,7 @@ def qq(fit: Fit, kind: str = "pearson", *, n_labels: int = 2, ax: Axes | None = 
         _scatter(axes[place], normal, ordered, style.colour(place))
         rows = largest(ordered.abs(), n_labels)
         label_points(axes[place], np.column_stack([normal, ordered]), rows, ordered.index[rows])
-    return style.finish(axes, names, "normal quantile", f"{kind.replace('_', ' ')} residual")
+    return style.finish(axes, names, "normal quantile", _name(kind))
 
 
 @style.styled
@@ -97,7 +101,7 @@ def envelope(result: Envelope, *, n_labels: int = 4, ax: Axes | None = None) -> 
     size = 0.8 * style.dot_size(len(table))
     ax.scatter(x[~outside], y[~outside], size, style.INK, lw=0, zorder=3)
     ax.scatter(x[outside], y[outside], size, style.ALERT, marker="x", lw=1, zorder=3)
-    name = f"{result.residual.replace('_', ' ')} residual"
+    name = _name(result.residual)
     ax.set_xlabel(f"{result.kind} quantile")
     ax.set_ylabel(name if result.kind == "normal" else f"absolute {name}")
     ax.text(0.03, 0.97, f"global {p_clause(result.pvalue)}", transform=ax.transAxes, va="top")

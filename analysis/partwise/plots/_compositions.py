@@ -5,7 +5,9 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from matplotlib import colormaps
 from matplotlib.axes import Axes
+from matplotlib.colors import ListedColormap
 from matplotlib.patches import Patch
 from matplotlib.ticker import PercentFormatter
 
@@ -16,6 +18,7 @@ from partwise.plots import _style as style
 from partwise.plots._labels import label_points
 
 _MOST_BARS, _MOST_STACKED, _MOST_LEVELS = 400, 8, 12
+_SHADES = ListedColormap(colormaps["viridis"](np.linspace(0.88, 0, 128)))  # yellow fades on white
 
 
 def _closed(table: pd.DataFrame, parts: Sequence[str]) -> np.ndarray:
@@ -52,8 +55,9 @@ def ternary(
     handles, names = [], []
     column = None if by is None else table[find_column(by, table.columns)]
     if column is not None and _is_number(column):
-        dots = ax.scatter(*shares, c=column, cmap="viridis_r", edgecolors="white", **looks)
-        if ax.get_subplotspec().is_last_col():
+        dots = ax.scatter(*shares, c=column, cmap=_SHADES, edgecolors="white", **looks)
+        place = ax.get_subplotspec()
+        if place is None or (place.is_first_row() and place.is_last_col()):
             bar = ax.inset_axes([1.0, 0.45, 0.025, 0.55], transform=ax.transAxes)
             ax.figure.colorbar(dots, cax=bar, label=style.plain(by)).outline.set_visible(False)
     elif column is not None and column.nunique() <= _MOST_LEVELS:
@@ -72,6 +76,7 @@ def ternary(
 
     for axis, part in zip([ax.taxis, ax.laxis, ax.raxis], parts, strict=True):
         axis.set_label_text(style.plain(part, 20), fontweight="bold")
+        axis.set_label_rotation_mode("horizontal")
         axis.set_ticks([0.2, 0.4, 0.6, 0.8], ["20%", "40%", "60%", "80%"])
     ax.tick_params(labelsize=7.5, colors=style.GREY, length=3)
     ax.grid(lw=0.6)
@@ -118,7 +123,9 @@ def _name_bars(ax: Axes, values: pd.Series, grouped: bool) -> None:
         ax.vlines(starts[1:] - 0.5, 0, 1, color=style.INK, lw=1)
         return
     places = np.unique(np.linspace(0, len(values) - 1, 7).round().astype(int))
-    names = [f"{value:.5g}" if _is_number(values) else value for value in values.iloc[places]]
+    names = list(values.iloc[places])
+    if values.dtype.kind == "f":
+        names = [f"{value:.3g}" if abs(value) < 100 else f"{value:.0f}" for value in names]
     ax.set_xticks(places, [style.plain(name, 12) for name in names])
 
 

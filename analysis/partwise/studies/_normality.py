@@ -16,7 +16,6 @@ from partwise.numerics.resampling import BOOTSTRAP_KINDS, Simulator
 from partwise.studies import _runner as runner
 from partwise.studies._moments import stack, summarize
 
-
 # The paper gives only the mean shares of scenarios 2 and 3; these intercepts produce them.
 SCENARIOS: dict[str, runner.Setting] = {
     f"{number}{letter}": {

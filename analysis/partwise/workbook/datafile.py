@@ -66,6 +66,7 @@ def read(file: str, **options: Any) -> pd.DataFrame:
     table = read_table(path, file_rows=True, **options)
     if is_dataset:
         table.index = pd.RangeIndex(1, len(table) + 1, name="row")
+        del table.attrs["notes"][1:]  # how our own file is laid out is no news
     return table
 
 
@@ -137,6 +138,8 @@ def fit_file(
             **{name: value for name, value in reading.items() if value not in ("", None)},
         )
         notes = list(table.attrs["notes"])
+        for name in labels(list(table.columns)):
+            _restore_whole_numbers(table, find_column(name, table.columns))
         if label:
             table = _labelled(table, label)
         data = prepare(formula, table, **rows)
@@ -187,6 +190,16 @@ def _choose(model: str, data: ModelData, has_zeros: bool) -> tuple[str, str]:
         return "beta", "The beta model was chosen because there is one proportion, never 0 or 1."
     why = f"The dirichlet model was chosen because there are {len(data.parts)} parts and no zeros."
     return "dirichlet", why
+
+
+def _restore_whole_numbers(table: pd.DataFrame, name: Any) -> None:
+    """Labels are read as text so that "01" stays apart from "1", but 10 must sort after 9."""
+    labels = table[name]
+    if (
+        labels.dtype.kind == "O"
+        and labels.dropna().astype(str).str.fullmatch(r"0|-?[1-9]\d{0,14}").all()
+    ):
+        table[name] = pd.to_numeric(labels)
 
 
 def _labelled(table: pd.DataFrame, label: str) -> pd.DataFrame:

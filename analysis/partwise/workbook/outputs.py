@@ -31,6 +31,10 @@ def paragraph(text: str, look: str = "") -> str:
     return f"""<p{f' class="{look}"' if look else ""}>{escape(text)}</p>"""
 
 
+def badge(verdict: str) -> str:
+    return f'<span class="badge {verdict.split()[0]}">{verdict}</span>'
+
+
 def folded_table(cells: pd.DataFrame, most: int = _MOST_UNFOLDED_ROWS) -> str:
     if len(cells) <= most:
         return html_table(cells)

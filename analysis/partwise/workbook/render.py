@@ -57,25 +57,33 @@ def render(document: Document, neighbours: list[str]) -> Page:
     """`neighbours` are the notebooks whose reports a link may lead to."""
     page = Page()
     prose = mistune.create_markdown(renderer=_Prose(page, neighbours), plugins=["math", "table"])
+    code: list[str] = []  # cells with nothing visible between them share one fold
+
+    def show(piece: str) -> None:
+        if code:
+            page.body.append(_folded("\n\n".join(code)))
+            code.clear()
+        page.body.append(piece)
+
     for cell in document["cells"]:
         source = "".join(cell["source"])
         if cell["cell_type"] == "markdown":
-            page.body.append(str(prose(source)))
+            show(str(prose(source)))
         elif cell["cell_type"] == "code" and source:
-            page.body.append(_code(source, cell["metadata"].get("tags", [])))
+            code.append(source)
             for output in cell["outputs"]:
-                page.body.append(_output(output, prose))
+                if piece := _output(output, prose):
+                    show(piece)
                 if record_of(output)["kind"] == "verdict":
                     page.anchors[record_of(output)["item"]] = next(reversed(page.contents), "")
+    show("")
     page.title = page.title or document["metadata"]["partwise"]["name"]
     return page
 
 
-def _code(source: str, tags: list[str]) -> str:
-    names = {"parameters": "Default parameters", "injected-parameters": "Parameters of this run"}
-    name = next((names[tag] for tag in tags if tag in names), "Code")
+def _folded(source: str) -> str:
     code = highlight(source, PythonLexer(), HtmlFormatter())
-    return f'<details class="code"><summary>{name}</summary>{code}</details>'
+    return f'<details class="code"><summary>Code</summary>{code}</details>'
 
 
 def _output(output: dict[str, Any], prose: mistune.Markdown) -> str:

@@ -19,16 +19,17 @@ import numpy as np
 import pandas as pd
 
 from partwise.columns import find_column
-from partwise.errors import PartwiseError, PartwiseWarning, check_choice
+from partwise.errors import PartwiseError, PartwiseWarning, check_choice, listing
 from partwise.formatting import csv_text, format_table, number, p_clause
 from partwise.formula.syntax import quote
 from partwise.studies import against_published
 from partwise.workbook import datafile, full_runs, verdicts
 from partwise.workbook.catalog import locate
-from partwise.workbook.outputs import brief_text, emit, emit_figure, folded_table, paragraph
+from partwise.workbook.outputs import badge, brief_text, emit, emit_figure, folded_table, paragraph
 
 __all__ = [
     "begin",
+    "check",
     "compare",
     "compare_study",
     "confirm",
@@ -38,6 +39,7 @@ __all__ = [
     "finding",
     "fit_file",
     "full_run",
+    "listing",
     "note",
     "number",
     "optional",
@@ -51,6 +53,7 @@ __all__ = [
 ]
 
 Tables = dict[str, pd.DataFrame]
+_HEADINGS = {"std_error": "SE", "p_value": "p", "conf_low": "lower", "conf_high": "upper"}
 _PACKAGES = ["partwise", "numpy", "scipy", "pandas", "numba", "formulaic", "matplotlib"]
 
 
@@ -160,7 +163,7 @@ def table(
     data: pd.DataFrame | pd.Series, caption: str, decimals: int | Mapping[Any, int] | None = None
 ) -> None:
     """A rounded table. A long one starts folded."""
-    cells = format_table(pd.DataFrame(data), decimals)
+    cells = format_table(pd.DataFrame(data), decimals).rename(columns=_HEADINGS)
     html = f'<div class="table">{paragraph(caption, "caption")}{folded_table(cells)}</div>'
     emit("table", f"{caption}\n{brief_text(cells)}", html)
 
@@ -177,10 +180,11 @@ def export(name: str, data: pd.DataFrame) -> None:
     emit("export", name=name, text=csv_text(data))
 
 
-def compare(item: str, ours: pd.Series, published: str, reason: str = "") -> None:
+def compare(item: str, ours: pd.Series | pd.DataFrame, published: str, reason: str = "") -> None:
     """Set `ours` beside the figures of `item`, such as "Hijazi 2006, Table 1".
 
-    `published` lists them as printed, between spaces. `reason` explains a difference.
+    `published` lists them as printed, between spaces and column by column. `reason` explains a
+    difference, and a star marks where it lies.
     """
     if _run.as_published:
         judged = verdicts.against_printed(ours, published.split())
@@ -201,6 +205,12 @@ def confirm(item: str, claim: str, holds: Any, reason: str = "", simulated: bool
         _verdict(item, agreed if holds else verdicts.DIFFERS, evidence, reason)
 
 
+def check(text: str, holds: Any) -> None:
+    """A claim of the notebook's own, marked as holding or failing."""
+    word = "holds" if holds else "fails"
+    emit("text", f"{word}: {text}", f'<p class="verdict">{badge(word)} {escape(text)}</p>')
+
+
 def unavailable(item: str, reason: str) -> None:
     _verdict(item, verdicts.UNAVAILABLE, reason, "")
 
@@ -215,8 +225,7 @@ def _verdict(
 ) -> None:
     if verdict == verdicts.DIFFERS:
         evidence += f" {reason or 'The cause is not known.'}"
-    badge = f'<span class="badge {verdict.split()[0]}">{verdict}</span>'
-    html = f"<p><strong>{escape(item)}</strong> {badge}<br>{escape(evidence)}</p>"
+    html = f"<p><strong>{escape(item)}</strong> {badge(verdict)}<br>{escape(evidence)}</p>"
     if pairs is not None:
         html += folded_table(format_table(pairs), most=0 if folded else 20)
     record = {"item": item, "verdict": verdict, "evidence": evidence}

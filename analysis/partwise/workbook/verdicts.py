@@ -22,19 +22,36 @@ class Verdict:
     table: pd.DataFrame
 
 
-def against_printed(ours: pd.Series, printed: list[str]) -> Verdict:
-    """Each value must round to the printed one, whose digits the text preserves."""
-    if len(printed) != len(ours):
-        raise PartwiseError(f"There are {len(printed)} published values for {len(ours)} of ours.")
+def against_printed(ours: pd.Series | pd.DataFrame, printed: list[str]) -> Verdict:
+    """Each value must round to the printed one, whose digits the text preserves.
+
+    A table's values are printed column by column. "-" stands for a cell that is empty in both.
+    """
+    values = ours.to_numpy(float).ravel(order="F")
+    if len(printed) != len(values):
+        raise PartwiseError(f"There are {len(printed)} published values for {len(values)} of ours.")
+    theirs = np.array([np.nan if text == "-" else float(text) for text in printed])
     decimals = np.array([len(text.partition(".")[2]) for text in printed])
-    gaps = np.abs(ours.to_numpy(float) - np.array(printed, dtype=float))
-    agrees = gaps <= 0.5 * 10.0**-decimals * (1 + 1e-9)
-    shown = [number(value, int(places) + 1) for value, places in zip(ours, decimals, strict=True)]
-    table = pd.DataFrame({"published": printed, "ours": shown, "agrees": agrees}, ours.index)
-    evidence = f"{agrees.sum()} of {len(ours)} values agree to the printed digits."
-    if agrees.all():
+    gaps, judged = np.abs(values - theirs), ~(np.isnan(values) & np.isnan(theirs))
+    differs = judged & ~(gaps <= 0.5 * 10.0**-decimals * (1 + 1e-9))
+    shown = {
+        "published": [text if text != "-" else "–" for text in printed],
+        "ours": [
+            number(value, int(places) + int(off)) + "*" * int(off)
+            for value, places, off in zip(values, decimals, differs, strict=True)
+        ],
+    }
+    if isinstance(ours, pd.Series):
+        table = pd.DataFrame(shown, ours.index)
+    else:
+        labels = [np.atleast_1d(row).tolist() for row in ours.index]
+        index = pd.MultiIndex.from_tuples([(*row, side) for row in labels for side in shown])
+        cells = np.reshape([*shown.values()], (2, ours.shape[1], -1)).transpose(2, 0, 1)
+        table = pd.DataFrame(cells.reshape(len(index), -1), index, ours.columns)
+    evidence = f"Agreement to the printed digits: {(judged & ~differs).sum()} of {judged.sum()}."
+    if not differs.any():
         return Verdict(REPRODUCED, evidence, table)
-    return Verdict(DIFFERS, f"{evidence} The largest gap is {gaps.max():.2g}.", table)
+    return Verdict(DIFFERS, f"{evidence} The largest gap is {np.nanmax(gaps):.2g}.", table)
 
 
 def against_simulated(pairs: pd.DataFrame) -> Verdict:
