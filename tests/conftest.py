@@ -1,12 +1,15 @@
 import json
+import time
 from pathlib import Path
 
+import nbformat
 import numpy as np
 import pandas as pd
 import pytest
 from hypothesis import settings
 
 import partwise as pw
+from partwise.cli import main
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=25, database=None)
 settings.load_profile("seeded")
@@ -76,3 +79,32 @@ def outside():
     if not folder.is_dir():
         pytest.skip("the outside data sets are not present")
     return folder
+
+
+@pytest.fixture
+def run(capsys):
+    """The command line, as (exit status, standard output, standard error)."""
+
+    def command(*arguments):
+        status = main([str(argument) for argument in arguments])
+        return status, *capsys.readouterr()
+
+    return command
+
+
+def write_notebook(folder, name, parameters, *cells):
+    """A workbook's notebook with a parameters cell and the given code."""
+    first = nbformat.v4.new_code_cell(parameters, metadata={"tags": ["parameters"]})
+    notebook = nbformat.v4.new_notebook(
+        cells=[first, *map(nbformat.v4.new_code_cell, cells)], metadata={"partwise": {"format": 1}}
+    )
+    (folder / "notebooks").mkdir(exist_ok=True)
+    nbformat.write(notebook, folder / "notebooks" / f"{name}.ipynb")
+
+
+def wait_for(condition, process):
+    """Poll until a running process has got somewhere. The deadline only stops a hang."""
+    deadline = time.monotonic() + 200
+    while not condition():
+        assert process.poll() is None and time.monotonic() < deadline
+        time.sleep(0.02)

@@ -41,7 +41,7 @@ _REFERENCES = {
     "for modelling rates and proportions. Journal of Applied Statistics 31, 799–815.",
     "Hijazi 2006": "Hijazi, R. (2006). Residuals and diagnostics in Dirichlet regression.",
     "Maier 2014": "Maier, M. (2014). DirichletReg: Dirichlet regression for compositional data "
-    "in R. Research Report 125, WU Vienna.",
+    "in R. Technical Report 125, Vienna University of Economics and Business.",
     "Pereira 2019": "Pereira, G. (2019). On quantile residuals in beta regression. "
     "Communications in Statistics - Simulation and Computation 48, 302–316.",
     "Pereira and Cai 2024": "Pereira, G. and Cai, J. (2024). A class of bootstrap based "
@@ -81,7 +81,7 @@ def of_tests(tests: pd.DataFrame) -> str:
 
 
 def of_effects(fit: Fit, effects: pd.DataFrame) -> list[str]:
-    """The clearest gain and loss for up to three variables. `effects` is from `marginal_effects`."""
+    """The largest gain and loss, for the three clearest variables of `pw.marginal_effects`."""
     clear = effects[effects["p_value"] < _LEVEL]
     clear = clear.assign(clarity=(clear["estimate"] / clear["std_error"]).abs())
     leaders = clear.sort_values("clarity", ascending=False, kind="stable").drop_duplicates(
@@ -106,8 +106,9 @@ def _change(effect: pd.Series, step: float) -> str:
     size = abs(effect["estimate"]) * step
     low, high = sorted(abs(effect[end]) * step for end in ("conf_low", "conf_high"))
     decimals = max(1, 1 - int(np.floor(np.log10(size))))
+    direction = "more" if effect["estimate"] > 0 else "less"
     return (
-        f"{number(size, decimals)} percentage points {'more' if effect['estimate'] > 0 else 'less'} "
+        f"{number(size, decimals)} percentage points {direction} "
         f"{effect['part']} (95% interval {number(low, decimals)} to {number(high, decimals)})"
     )
 
@@ -179,7 +180,7 @@ def methods(analysis: Analysis, result: Envelope | None) -> list[str]:
         test = "likelihood ratio" if hasattr(fit, "llf") and fit.cov_type == "model" else "Wald"
         sentences.append(
             f"Terms were tested across all parts by type II {test} tests, without adjustment for "
-            "multiplicity. Marginal effects are averages over the rows, with delta-method intervals."
+            "multiplicity. Marginal effects are row averages with delta-method intervals."
         )
     if result is not None:
         source = "Pereira 2019" if result.residual == "quantile" else "Pereira and Cai 2024"

@@ -140,8 +140,10 @@ def note(text: str) -> None:
 
 
 def finding(text: str, /, headline: bool = False, shown: bool = True, **results: Any) -> None:
-    """Say a result that also opens the report. The `headline` stands in the index, and
-    `results` become columns of a sweep's results.csv. One that is not `shown` appears only at the top."""
+    """Say a result that also opens the report, or if not `shown`, only opens it.
+
+    The `headline` stands in the index, and `results` become columns of a sweep's results.csv.
+    """
     plain = {name: np.asarray(value).item() for name, value in results.items()}
     plain = {
         k: None if isinstance(v, float) and not np.isfinite(v) else v for k, v in plain.items()

@@ -1,0 +1,32 @@
+name: partwise
+channels:
+  - conda-forge
+dependencies:
+  - python>=3.11
+  - charset-normalizer>=3.4
+  - formulaic>=1.2
+  - ipykernel>=6.29
+  - jinja2>=3.1
+  - joblib>=1.4
+  - jupyterlab>=4.2
+  - matplotlib>=3.9
+  - mistune>=3.1
+  - mpltern>=1.0.5
+  - nbformat>=5.10
+  - numba>=0.61
+  - numpy>=2.0
+  - pandas>=2.2
+  - papermill>=2.6
+  - pillow>=10
+  - pyarrow>=17
+  - pygments>=2.17
+  - pyyaml>=6.0
+  - scipy>=1.15
+  - seaborn>=0.13
+  - threadpoolctl>=3.5
+  - tqdm>=4.66
+  - pip
+  - pip:
+      - latex2mathml>=3.77
+      - python-calamine>=0.4
+      - -e .

@@ -1,0 +1,86 @@
+import doctest
+import importlib
+import pkgutil
+import re
+import shlex
+
+import matplotlib as mpl
+import pytest
+
+import partwise as pw
+from conftest import ROOT
+from partwise import cli
+from partwise.workbook import findings, story
+from partwise.workbook.catalog import find_notebooks
+from partwise.workbook.sweep_file import read_sweep
+
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+
+
+def blocks(page, language):
+    return re.findall(rf"^```{language}\n(.*?)^```", page.read_text(encoding="utf-8"), re.S | re.M)
+
+
+def having(language):
+    pages = [page for page in PAGES if blocks(page, language)]
+    return pytest.mark.parametrize("page", pages, ids=lambda page: page.name)
+
+
+@having("python")
+def test_python_examples_run_and_their_comments_are_true(page, tmp_path, monkeypatch):
+    """A line that ends in "# -> value" must give that value."""
+    mpl.use("agg")
+    monkeypatch.chdir(tmp_path)
+    code = re.sub(
+        r"(?m)^(.+?)  # -> (.+)$", r"assert (\1) == \2, \1", "".join(blocks(page, "python"))
+    )
+    names = {}
+    exec(compile(code, page.name, "exec"), names)
+    assert names["pw"] is pw
+
+
+@having("sh")
+def test_commands_are_valid(page):
+    lines = "".join(blocks(page, "sh")).replace("\\\n", "").splitlines()
+    for words in (shlex.split(line, comments=True) for line in lines):
+        if words and words[0].endswith("partwise"):
+            options = vars(cli._parser().parse_args(words[1:]))
+            known = {
+                name
+                for each in find_notebooks(options.get("notebooks", []))
+                for name in each.defaults
+            }
+            assert {name for name, _ in options.get("parameter", [])} <= known
+
+
+@having("yaml")
+def test_sweep_examples_are_valid(page, tmp_path):
+    for text in blocks(page, "yaml"):
+        (tmp_path / "example.yaml").write_text(text)
+        assert read_sweep(tmp_path / "example.yaml").cells
+
+
+def test_links_lead_somewhere():
+    links = [
+        (page, link)
+        for page in PAGES
+        for link in re.findall(r"\]\(([^)#:]+)[)#]", page.read_text())
+    ]
+    assert links and [link for page, link in links if not (page.parent / link).exists()] == []
+
+
+def test_the_manual_names_everything_public():
+    manual = "".join(page.read_text(encoding="utf-8") for page in PAGES)
+    names = [
+        name for module in (pw, pw.plots, pw.studies, story, findings) for name in module.__all__
+    ]
+    names += [name for notebook in find_notebooks([]) for name in notebook.defaults]
+    names += re.findall(r'"(--[a-z-]+)"', (ROOT / "analysis" / "partwise" / "cli.py").read_text())
+    assert [name for name in names if not re.search(rf"[`. ]{name}\b", manual)] == []
+
+
+def test_docstring_examples():
+    found = pkgutil.walk_packages(pw.__path__, "partwise.")
+    modules = [importlib.import_module(each.name) for each in found if "__main__" not in each.name]
+    results = [doctest.testmod(module) for module in modules]
+    assert sum(each.failed for each in results) == 0 < sum(each.attempted for each in results)

@@ -1,0 +1,121 @@
+"""Interruptions and clusters. Every process here is the test's own, on the loopback address."""
+
+import json
+import subprocess
+import sys
+from concurrent.futures import ThreadPoolExecutor
+
+import distributed
+import numpy as np
+import pandas as pd
+import pytest
+
+import partwise as pw
+from conftest import wait_for, write_notebook
+from partwise.checkpoints import Checkpoint
+from partwise.studies import _normality
+
+STUDY = {"scenarios": "1a", "sizes": 20, "replicates": 600, "n_boot": 49, "seed": 5}
+
+
+def normality(**workers):
+    return pw.studies.normality(**STUDY, workers=pw.studies.Workers(**workers))["rows"]
+
+
+@pytest.fixture(scope="module")
+def undisturbed():
+    return normality(n_jobs=1)
+
+
+def test_a_killed_study_resumes_with_the_same_numbers(tmp_path, undisturbed, monkeypatch):
+    folder = tmp_path / "blocks"
+    workers = f"pw.studies.Workers(1, checkpoints={str(folder)!r})"
+    script = f"import partwise as pw; pw.studies.normality(**{STUDY}, workers={workers})"
+    with subprocess.Popen([sys.executable, "-c", script]) as process:
+        wait_for(lambda: len(list(folder.glob("*.npz"))) >= 3, process)
+        process.kill()
+    kept = sorted(folder.glob("*.npz"))
+    kept[0].write_bytes(kept[0].read_bytes()[:-40])
+
+    computed, simulate = [], _normality._simulate
+    monkeypatch.setattr(_normality, "_simulate", lambda *a: computed.append(1) or simulate(*a))
+    pd.testing.assert_frame_equal(
+        normality(n_jobs=1, checkpoints=folder), undisturbed, check_exact=True
+    )
+    assert len(computed) == 12 - (len(kept) - 1) < 12
+    assert not list(folder.glob("*.npz"))
+
+
+def test_only_a_whole_checkpoint_of_the_same_block_is_used(tmp_path):
+    own, other = Checkpoint.of(tmp_path, {"seed": 1}), Checkpoint.of(tmp_path, {"seed": 2})
+    own.save({"values": np.arange(500.0)})
+    whole = own.path.read_bytes()
+    assert own.load()["values"][-1] == 499 and other.load() is None
+    other.path.write_bytes(whole)
+    assert other.load() is None
+    for damaged in (b"", whole[:100], whole[:-1000], whole[:3000] + b"?" + whole[3001:]):
+        own.path.write_bytes(damaged)
+        assert own.load() is None
+    np.savez(own.path, key=own.key, values=np.array([{}], dtype=object))
+    assert own.load() is None
+
+
+@pytest.fixture
+def cluster(tmp_path):
+    """A scheduler and two worker processes, which share no folder with the test."""
+    started = []
+
+    def start(name, module, *arguments):
+        (tmp_path / name).mkdir()
+        command = [sys.executable, "-m", module, "--host", "127.0.0.1", "--no-dashboard"]
+        command += ["--dashboard-address", "127.0.0.1:0", *arguments]
+        started.append(subprocess.Popen(command, cwd=tmp_path / name, stderr=subprocess.DEVNULL))
+
+    try:
+        file = tmp_path / "scheduler.json"
+        start("scheduler", "distributed.cli.dask_scheduler", "--port=0", f"--scheduler-file={file}")
+        wait_for(lambda: file.exists() and file.read_text().endswith("}"), started[0])
+        address = json.loads(file.read_text())["address"]
+        for name in ("first", "second"):
+            start(name, "distributed.cli.dask_worker", address, "--nthreads=1", "--no-nanny")
+        with distributed.Client(address, set_as_default=False) as client:
+            client.wait_for_workers(2, timeout=200)
+            yield address, client, started[1:]
+    finally:
+        for process in started:
+            process.kill()
+            process.wait()
+
+
+def test_a_cluster_gives_the_same_numbers_though_a_worker_dies(cluster, undisturbed):
+    address, client, workers = cluster
+
+    def both_are_midway():
+        counts = client.run(lambda dask_worker: dask_worker.state.executed_count)
+        return any(counts.values()) and all(client.processing().values())
+
+    with ThreadPoolExecutor(1) as pool:
+        running = pool.submit(normality, scheduler=address)
+        wait_for(lambda: running.done() or both_are_midway(), workers[0])
+        assert not running.done()
+        workers[0].kill()
+        pd.testing.assert_frame_equal(running.result(200), undisturbed, check_exact=True)
+    assert len(client.nthreads()) == 1
+
+
+def test_a_sweep_sends_its_files_to_the_cluster(cluster, tmp_path, monkeypatch, run):
+    monkeypatch.chdir(tmp_path)
+    write_notebook(
+        tmp_path,
+        "total",
+        'file = ""\npower = 1',
+        "from partwise.workbook import story\n"
+        "story.finding('Done.', total=(story.dataset(file)['x'] ** power).sum())",
+    )
+    (tmp_path / "mine.csv").write_text("x,y\n2,0\n3,0\n4,0\n")
+    (tmp_path / "s.yaml").write_text(
+        "notebook: total\nparameters: {file: mine.csv}\ngrid: {power: [1, 2]}"
+    )
+    assert run("sweep", "s.yaml", "--out", "out", "--scheduler", cluster[0])[0] == 0
+    assert pd.read_csv("out/results.csv")["total"].tolist() == [9, 29]
+    assert sum(cluster[1].run(lambda dask_worker: dask_worker.state.executed_count).values()) == 2
