@@ -1,6 +1,7 @@
 import ast
 import os
 import re
+import shutil
 import subprocess
 import sys
 import tomllib
@@ -46,10 +47,7 @@ def test_the_wheel_works_outside_the_checkout(installed, tmp_path):
 def test_fitting_needs_no_writable_cache(installed, tmp_path):
     # A file in the way blocks root too, which permissions would not.
     copy = tmp_path / "partwise"
-    python(
-        "-c",
-        f"import shutil; shutil.copytree({str(installed / 'partwise')!r}, {str(copy)!r}, ignore=lambda *_: ['__pycache__'])",
-    )
+    shutil.copytree(installed / "partwise", copy, ignore=shutil.ignore_patterns("__pycache__"))
     for blocked in (copy / "numerics" / "__pycache__", tmp_path / "home"):
         blocked.touch()
     home = str(tmp_path / "home")

@@ -51,6 +51,13 @@ def test_moments_agree_with_scipy():
     assert_allclose(np.ravel(_moments.measures(values[None])), expected, rtol=1e-9)
 
 
+def test_a_row_that_is_never_defined_does_not_count_as_normal():
+    values = np.random.default_rng(0).exponential(size=(1, 4, 200))
+    values[0, 0] = np.nan
+    with_it, without = (_moments.over_rows(_moments.measures(v)) for v in (values, values[:, 1:]))
+    assert_allclose(with_it, without)
+
+
 def test_monte_carlo_errors_match_the_spread_over_seeds():
     runs = pd.concat(
         pw.studies.lognormal_efficiency(20, 0.0, [(30, 30, 60)], 400, seed=seed, workers=HERE)[

@@ -27,7 +27,8 @@ def sweep(tmp_path, monkeypatch, run):
 
 def test_a_failed_cell_loses_no_other_and_only_it_runs_again(sweep, tmp_path):
     log = tmp_path / "log"
-    text = f"notebook: divide\nparameters: {{top: 6, word: '=<b>', log: '{log}'}}\ngrid:\n  bottom: [2, 0, 4]"
+    fixed = f"parameters: {{top: 6, word: '=<b>', log: '{log}'}}"
+    text = f"notebook: divide\n{fixed}\ngrid:\n  bottom: [2, 0, 4]"
     status, _, error = sweep(text, "--jobs", 2)
     assert status == 1 and "Cell 2 (bottom = 0): 01_divide failed" in error
     results = pd.read_csv("out/results.csv")

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
-_NUMBER = r"[-+<]? ?[\d.,]+(?:e[-+]?\d+)?%?\*?|–|"
+_NUMBER = r"[-+<]? ?[\d.,]+(?:e[-+]?\d+)?%?(?:\*| \([\d.]+\))?|–|"
 
 
 def number(value: float, decimals: int | None = None) -> str:

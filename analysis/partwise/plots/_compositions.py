@@ -51,7 +51,8 @@ def ternary(
     elif ax.name != "ternary":
         raise PartwiseError("ax must be ternary. Make it with pw.plots.panels(1, ternary=True).")
     shares = _closed(table, parts)
-    looks = {"s": 1.4 * style.dot_size(len(table)), "lw": 0.3, "clip_on": False, "zorder": 3}
+    size = style.dot_size(len(table)) * min(1.4, ax.bbox.width / ax.figure.dpi / 3.2)
+    looks = {"s": size, "lw": size / 100, "clip_on": False, "zorder": 3}
     handles, names = [], []
     column = None if by is None else table[find_column(by, table.columns)]
     if column is not None and _is_number(column):

@@ -45,7 +45,9 @@ def dots(
         ax.yaxis.set_minor_formatter(NullFormatter())
     names = [setting.replace("$", r"\$") for setting in settings]
     ax.set_xticks(range(len(settings)), names)
-    ax.set(xlabel=" / ".join(keys), ylabel=label or y, xlim=(-0.6, len(settings) - 0.4))
+    ax.set(ylabel=label or y, xlim=(-0.6, len(settings) - 0.4))
+    if (place := ax.get_subplotspec()) is None or place.is_last_row():
+        ax.set_xlabel(" / ".join(keys))
     style.legend(ax, handles, groups, by)
     return ax
 

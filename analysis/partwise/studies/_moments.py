@@ -20,6 +20,7 @@ def measures(values: Array) -> Array:
     """
     ordered = np.sort(values)  # NaN sorts last
     count = np.isfinite(ordered).sum(axis=-1, keepdims=True)
+    count = np.where(count > 1, count, np.nan)  # a row's adjusted residual may never be defined
     mean = np.nansum(ordered, axis=-1, keepdims=True) / count
     centred = np.nan_to_num(ordered - mean)
     squares = centred * centred
@@ -36,8 +37,8 @@ def measures(values: Array) -> Array:
 
 def over_rows(by_row: Array) -> Array:
     """(residuals, rows, measures) summarized to (residuals, OVER_ROWS, measures)."""
-    quantiles = np.quantile(by_row, [0, 0.25, 0.5, 0.75, 1], axis=1)
-    return np.stack([by_row.mean(axis=1), by_row.std(axis=1, ddof=1), *quantiles], axis=1)
+    quantiles = np.nanquantile(by_row, [0, 0.25, 0.5, 0.75, 1], axis=1)
+    return np.stack([np.nanmean(by_row, 1), np.nanstd(by_row, 1, ddof=1), *quantiles], axis=1)
 
 
 def jackknife(statistic: Callable[[Array], Array], values: Array) -> tuple[Array, Array]:

@@ -53,7 +53,14 @@ __all__ = [
 ]
 
 Tables = dict[str, pd.DataFrame]
-_HEADINGS = {"std_error": "SE", "p_value": "p", "conf_low": "lower", "conf_high": "upper"}
+_HEADINGS = {
+    "std_error": "SE",
+    "p_value": "p",
+    "conf_low": "lower",
+    "conf_high": "upper",
+    "likelihood_distance": "likelihood distance",
+    "cooks_distance": "Cook's distance",
+}
 _PACKAGES = ["partwise", "numpy", "scipy", "pandas", "numba", "formulaic", "matplotlib"]
 
 
@@ -162,10 +169,20 @@ def optional() -> Iterator[None]:
 
 
 def table(
-    data: pd.DataFrame | pd.Series, caption: str, decimals: int | Mapping[Any, int] | None = None
+    data: pd.DataFrame | pd.Series,
+    caption: str,
+    decimals: int | Mapping[Any, int] | None = None,
+    *,
+    errors: Sequence[str] = (),
 ) -> None:
-    """A rounded table. A long one starts folded."""
+    """A rounded table. A long one starts folded.
+
+    With `errors`, only those columns are shown, each with its column NAME_se in brackets.
+    """
     cells = format_table(pd.DataFrame(data), decimals).rename(columns=_HEADINGS)
+    if errors:
+        joined = {name: cells[name] + " (" + cells[f"{name}_se"] + ")" for name in errors}
+        cells = pd.DataFrame(joined).rename(columns=lambda name: name.replace("_", " "))
     html = f'<div class="table">{paragraph(caption, "caption")}{folded_table(cells)}</div>'
     emit("table", f"{caption}\n{brief_text(cells)}", html)
 

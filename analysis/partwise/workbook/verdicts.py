@@ -65,6 +65,10 @@ def against_simulated(pairs: pd.DataFrame) -> Verdict:
         gaps = gaps.where(~pairs["at_least"], shortfall)
         table.insert(0, "claim", np.where(pairs["at_least"], "at least", "about"))
     agrees = gaps <= pairs["rounding"] + bound * pairs["mc_error"]
-    evidence = f"{agrees.sum()} of {len(pairs)} values lie within {bound:.1f} standard errors."
+    worst = ((gaps - pairs["rounding"]) / pairs["mc_error"]).clip(lower=0).max()
+    evidence = (
+        f"{agrees.sum()} of {len(pairs)} values agree. The largest gap is {worst:.1f} standard "
+        f"errors, where chance allows {bound:.1f}."
+    )
     table = table.assign(agrees=agrees).sort_values("agrees", kind="stable")
     return Verdict(WITHIN_ERROR if agrees.all() else DIFFERS, evidence, table)

@@ -1,0 +1,40 @@
+"""What a released partwise stored must open in every later one. Never regenerate the specimens."""
+
+import shutil
+
+import pytest
+
+from conftest import ROOT
+from partwise.checkpoints import Checkpoint
+from partwise.workbook import full_runs, site
+from partwise.workbook.sweep_file import read_sweep
+
+
+@pytest.fixture
+def stored(tmp_path, monkeypatch):
+    folder = shutil.copytree(ROOT / "tests" / "stored" / "format_1", tmp_path / "stored")
+    monkeypatch.setattr(full_runs, "find_workbook", lambda: folder)
+    return folder
+
+
+def test_sweep_file(stored):
+    assert read_sweep(stored / "sweep.yaml").cells == [
+        {"detection_limit": limit, "swap_row_24": False} for limit in (0.001, 0.01)
+    ]
+
+
+def test_checkpoint(stored):
+    assert Checkpoint.of(stored, ["study", {"n": 20}, 0, 50, 1]).load()["values"].tolist() == [1, 2]
+
+
+def test_full_run(stored):
+    tables, facts, _ = full_runs.load("specimen")
+    assert tables["failures"].to_dict("list") == {"fits": [10], "failed": [1]} and facts["seed"] == 3
+
+
+def test_executed_notebook(stored):
+    site.write_site(stored / "reports")
+    assert "The finding." in (stored / "reports" / "index.html").read_text()
+    assert "2 of 2" in (stored / "reports" / "papers.html").read_text()
+    page = (stored / "reports" / "specimen.html").read_text()
+    assert all(text in page for text in ("A caption", "barley.csv", "numpy", "table.csv"))
