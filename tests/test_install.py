@@ -91,7 +91,8 @@ def test_the_conda_file_and_the_pins_are_in_step_with_the_project():
     assert listed == {f"python{PROJECT['requires-python']}", *PROJECT["dependencies"]}
 
     lines = (ROOT / "constraints.txt").read_text().splitlines()
-    pins = dict(line.split("==") for line in lines if not line.startswith("#"))
+    pairs = [line.split("==") for line in lines if not line.startswith("#")]
+    pins = {canonicalize_name(name): version for name, version in pairs}
     assert all(re.fullmatch(r"[\w.]+", version) for version in pins.values())
     for each in [*NEEDED, *map(Requirement, PROJECT["optional-dependencies"]["dev"])]:
         assert pins[canonicalize_name(each.name)] in each.specifier

@@ -29,7 +29,9 @@ def test_checkpoint(stored):
 
 def test_full_run(stored):
     tables, facts, _ = full_runs.load("specimen")
-    assert tables["failures"].to_dict("list") == {"fits": [10], "failed": [1]} and facts["seed"] == 3
+    assert (
+        tables["failures"].to_dict("list") == {"fits": [10], "failed": [1]} and facts["seed"] == 3
+    )
 
 
 def test_executed_notebook(stored):

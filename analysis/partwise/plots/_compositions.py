@@ -9,7 +9,6 @@ from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.colors import ListedColormap
 from matplotlib.patches import Patch
-from matplotlib.ticker import PercentFormatter
 
 from partwise.columns import find_column
 from partwise.composition import close
@@ -18,6 +17,7 @@ from partwise.plots import _style as style
 from partwise.plots._labels import label_points
 
 _MOST_BARS, _MOST_STACKED, _MOST_LEVELS = 400, 8, 12
+_LEVEL_COLOURS = [6, 4, 5, 7, 3, 11, 9, 8, 10]  # not those of the three parts
 _SHADES = ListedColormap(colormaps["viridis"](np.linspace(0.88, 0, 128)))  # yellow fades on white
 
 
@@ -63,8 +63,10 @@ def ternary(
             ax.figure.colorbar(dots, cax=bar, label=style.plain(by)).outline.set_visible(False)
     elif column is not None and column.nunique() <= _MOST_LEVELS:
         for place, level in enumerate(column.dropna().drop_duplicates().sort_values()):
-            # Levels start after the parts' colours, so that no colour means two things.
-            own = {"color": style.colour(place + 3), "marker": style.MARKERS[place % 8]}
+            own = {
+                "color": style.colour(_LEVEL_COLOURS[place % 9]),
+                "marker": style.MARKERS[place % 8],
+            }
             ax.scatter(*shares[:, (column == level).to_numpy()], edgecolors="white", **own, **looks)
             handles.append(style.key(ls="", **own))
             names.append(level)
@@ -102,13 +104,13 @@ def composition(
     if len(table) > _MOST_BARS or len(parts) > _MOST_STACKED:
         return _strips(shares, parts, style.one_panel(ax, 1.2 + 0.27 * len(parts)))
 
-    ax = style.one_panel(ax, 3.2)
+    ax = style.one_panel(ax, 3.1 + 0.1 * len(parts))
     colours = [style.colour(place) for place in range(len(parts))]
     width = 0.88 if len(table) <= 100 else 1.0
     for own, top, shade in zip(shares, shares.cumsum(axis=0), colours, strict=True):
         ax.bar(np.arange(len(table)), own, width, top - own, color=shade, lw=0)
     ax.set(xlim=(-0.6, len(table) - 0.4), ylim=(0, 1), ylabel="share")
-    ax.yaxis.set_major_formatter(PercentFormatter(1))
+    ax.yaxis.set_major_formatter(style.percent)
     ax.set_xlabel("row" if by is None else f"rows in order of {style.plain(by)}")
     _name_bars(ax, table.index.to_series() if column is None else column, column is not None)
     style.legend(ax, [Patch(color=shade) for shade in colours], parts)
@@ -123,11 +125,16 @@ def _name_bars(ax: Axes, values: pd.Series, grouped: bool) -> None:
         ax.set_xticks(middles, [style.plain(name, width) for name in values.iloc[starts]])
         ax.vlines(starts[1:] - 0.5, 0, 1, color=style.INK, lw=1)
         return
+    if not _is_number(values):
+        every = 1 + len(values) // 41
+        labels = [style.plain(name, 30) for name in values.iloc[::every]]
+        ax.set_xticks(range(0, len(values), every), labels, **style.TURNED)
+        return
     places = np.unique(np.linspace(0, len(values) - 1, 7).round().astype(int))
     names = list(values.iloc[places])
     if values.dtype.kind == "f":
         names = [f"{value:.3g}" if abs(value) < 100 else f"{value:.0f}" for value in names]
-    ax.set_xticks(places, [style.plain(name, 12) for name in names])
+    ax.set_xticks(places, [str(name) for name in names])
 
 
 def _strips(shares: np.ndarray, parts: Sequence[str], ax: Axes) -> Axes:
@@ -137,6 +144,6 @@ def _strips(shares: np.ndarray, parts: Sequence[str], ax: Axes) -> Axes:
         ax.scatter(own, place + spread, size, style.colour(place), alpha=0.7, lw=0)
     ax.set_yticks(range(len(parts)), [style.plain(part) for part in parts])
     ax.set(ylim=(len(parts) - 0.4, -0.6), xlabel="share")
-    ax.xaxis.set_major_formatter(PercentFormatter(1))
+    ax.xaxis.set_major_formatter(style.percent)
     ax.grid(axis="x")
     return ax

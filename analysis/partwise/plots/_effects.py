@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
-from matplotlib.ticker import MaxNLocator, PercentFormatter
+from matplotlib.ticker import MaxNLocator
 
 from partwise.columns import find_column
 from partwise.errors import PartwiseError
@@ -54,7 +54,7 @@ def effects(
                 own.fill_between(x, rows["conf_low"], rows["conf_high"], fc=shade, alpha=0.2)
                 own.plot(x, rows["estimate"], color=shade, lw=1.7, ls=dashes)
         own.yaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
-        own.yaxis.set_major_formatter(PercentFormatter(1))
+        own.yaxis.set_major_formatter(style.percent)
     if by is not None:
         looks: list[dict[str, Any]] = [
             {"marker": style.MARKERS[i % 8], "ls": ""}
@@ -73,7 +73,7 @@ def _levels(ax: Axes, rows: pd.DataFrame, shade: str, number: int, of: int, pane
     ax.plot(x, rows["estimate"], style.MARKERS[number % 8], color=shade, mec=style.INK, ms=5.5)
     names = [style.plain(name, 18) for name in rows["value"]]
     crowded = len(names) * (1 + max(map(len, names))) > 75 / min(panels, 3)
-    turned: Any = {"rotation": 45, "ha": "right", "rotation_mode": "anchor"} if crowded else {}
+    turned = style.TURNED if crowded else {}
     every = 1 + len(names) * min(panels, 3) // 45
     ax.set_xticks(range(0, len(names), every), names[::every], **turned)
 

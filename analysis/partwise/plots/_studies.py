@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
-from matplotlib.ticker import MaxNLocator, NullFormatter, PercentFormatter, StrMethodFormatter
+from matplotlib.ticker import MaxNLocator, NullFormatter, StrMethodFormatter
 
 from partwise.plots import _style as style
 
@@ -67,7 +67,7 @@ def far_points(counts: pd.DataFrame, truth: str, *, most: int = 10) -> Any:
             [*range(0, most - 1, 2), most], [*map(str, range(0, most - 1, 2)), f"{most}+"]
         )
         own.set_ylim(0, 1)
-        own.yaxis.set_major_formatter(PercentFormatter(1))
+        own.yaxis.set_major_formatter(style.percent)
     axes[0].figure.set_figheight(4.2)  # type: ignore[union-attr]
     return style.finish(axes, [], "points far outside the envelope", "data sets")
 

@@ -23,6 +23,7 @@ _COLOURS = [
     *("#E69F00", "#0072B2", "#009E73", "#CC79A7", "#D55E00", "#56B4E9"),
     *("#332288", "#999933", "#882255", "#44AA99", "#AA4499", "#555555"),
 ]
+TURNED: Any = {"rotation": 45, "ha": "right", "rotation_mode": "anchor"}
 MARKERS = "osD^vPX*"
 DASHES = ["-", "--", ":", "-.", (0, (5, 1, 1, 1, 1, 1)), (0, (8, 3))]
 _STYLE: Any = {
@@ -62,6 +63,10 @@ def plain(text: object, width: int = 40) -> str:
 def colour(position: int) -> str:
     """A part's colour follows from its place in the formula, so it is the same in every plot."""
     return _COLOURS[position % len(_COLOURS)]
+
+
+def percent(share: float, _position: float) -> str:
+    return f"{round(100 * share, 10) + 0:g}%"
 
 
 def dot_size(count: int) -> float:

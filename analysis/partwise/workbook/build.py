@@ -55,7 +55,7 @@ def analyze(parameters: dict[str, Any], out: Path) -> list[str]:
     site.check_folder(out, [notebook.name])
     document = _execute(notebook, parameters, "")
     site.save(out, document, protect=_input_of(notebook, parameters))
-    site.write_report(out, document)
+    site.write_report(out, document, f"Analysis of {Path(parameters['file']).name}")
     return [finding["text"] for finding in records.records(document, "finding")]
 
 

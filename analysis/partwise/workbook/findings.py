@@ -1,11 +1,12 @@
 """The steps of a whole analysis, and their results in plain sentences."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 
 from partwise import __version__
 from partwise.diagnostics.envelope import Envelope
-from partwise.diagnostics.goodness import r_squared
 from partwise.errors import counted, listing, name_rows
 from partwise.formatting import number, p_clause
 from partwise.inference.effects import PER_UNIT
@@ -29,6 +30,7 @@ __all__ = [
 
 _LEVEL = 0.05
 _MOST_EFFECTS = 3
+_DOUBTFUL_ERRORS = 1.3  # a 95% interval that is this much too short covers 87%
 _SOURCES = {
     "dirichlet": "Dirichlet regression by maximum likelihood (Hijazi 2006; Maier 2014)",
     "beta": "beta regression by maximum likelihood (Ferrari and Cribari-Neto 2004)",
@@ -59,13 +61,15 @@ def of_model(analysis: Analysis) -> str:
         means = pd.DataFrame(fit.fittedvalues).iloc[0].sort_values(ascending=False)
         shares = listing((f"{part} {share:.1%}" for part, share in means.items()), most=5)
         return f"{fit._title} of {size}, with no covariate, gives the shares {shares}."
-    measure = {"beta": "pseudo", "wedderburn": "wedderburn"}.get(fit.model, "aitchison")
-    name = "pseudo" if measure == "pseudo" else f"{measure.title()}'s"
-    explained = r_squared(fit)[measure]
-    amount = f"{explained:.0%}" if explained >= 0.005 else "next to none"
+    # On the shares themselves: the papers' measures can be negative for a useful model with zeros.
+    centre = np.average(data.shares, axis=1, weights=data.weights, keepdims=True)
+    left, total = (
+        fit._estimator.weighted((data.shares - m) ** 2).sum() for m in (fit._means, centre)
+    )
+    amount = f"{1 - left / total:.0%}" if left < 0.995 * total else "next to none"
     return (
         f"{fit._title} of {listing(parts, most=6)} in {size} accounts for {amount} of the "
-        f"variation ({name} R²)."
+        "variance of the shares."
     )
 
 
@@ -74,9 +78,13 @@ def of_tests(tests: pd.DataFrame) -> str:
     clear = tests["p_value"] < _LEVEL
     sentences = []
     for chosen, opening in [(clear, "There is evidence"), (~clear, "There is no clear evidence")]:
-        terms = [f"{term} ({p_clause(p)})" for term, p in tests.loc[chosen, "p_value"].items()]
-        if terms:
-            sentences.append(f"{opening} of an association with {listing(terms, most=6)}.")
+        clauses = tests.loc[chosen, "p_value"].sort_values(kind="stable").map(p_clause)
+        groups = [
+            f"{listing(t for t in tests.index if t in own.index)} ({'each ' * (len(own) > 1)}{p})"
+            for p, own in clauses.groupby(clauses, sort=False)
+        ]
+        if groups:
+            sentences.append(f"{opening} of an association with {listing(groups, most=6)}.")
     return " ".join(sentences)
 
 
@@ -91,7 +99,8 @@ def of_effects(fit: Fit, effects: pd.DataFrame) -> list[str]:
     sentences = []
     for variable, contrast in leaders[["variable", "contrast"]][:_MOST_EFFECTS].to_numpy():
         own = clear[(clear["variable"] == variable) & (clear["contrast"] == contrast)]
-        step, subject = 1.0, f"{variable} = {contrast}"
+        level, _, baseline = contrast.rpartition(" vs ")
+        step, subject = 1.0, f"{variable} = {level}, rather than {baseline},"
         if contrast == PER_UNIT:
             step = round_step(covariates[variable])
             subject = f"a rise of {np.format_float_positional(step, trim='-')} in {variable}"
@@ -116,8 +125,8 @@ def _change(effect: pd.Series, step: float) -> str:
 def of_check(fit: Fit, result: Envelope | None) -> str:
     if result is None:
         return (
-            "The wedderburn model assumes no distribution, so no envelope can test it. Judge its "
-            "means and variances from the residual plots."
+            "The wedderburn model assumes no distribution, so no envelope can test it: judge it "
+            f"from the residual plots.{_of_errors(fit) if fit.cov_type == 'model' else ''}"
         )
     if result.pvalue > _LEVEL:
         verdict = f"finds no sign of misfit ({p_clause(result.pvalue)})."
@@ -130,6 +139,17 @@ def of_check(fit: Fit, result: Envelope | None) -> str:
         )
     clustered = " It treats the rows as independent." if fit.cov_type == "cluster" else ""
     return f"The envelope check {verdict.strip()}{clustered}"
+
+
+def _of_errors(fit: Fit) -> str:
+    """The two kinds of standard error agree if the assumed form of the variance is right."""
+    robust = type(fit)(replace(fit._data, cov_type="robust"), fit._reference, fit.link)
+    ratios = robust.bse / fit.bse
+    advice = ", so prefer them (--cov-type robust)" if ratios.max() > _DOUBTFUL_ERRORS else ""
+    return (
+        f" Robust standard errors are {ratios.min():.1f} to {ratios.max():.1f} times the "
+        f"model's{advice}."
+    )
 
 
 def of_rows(table: pd.DataFrame) -> str:

@@ -12,10 +12,9 @@ from IPython.display import display
 from PIL import Image
 
 from partwise.errors import warn
-from partwise.formatting import html_table, text_table
+from partwise.formatting import html_table
 from partwise.workbook.records import KEY
 
-_MOST_UNFOLDED_ROWS = 26
 _DPI = 170
 
 
@@ -35,14 +34,10 @@ def badge(verdict: str) -> str:
     return f'<span class="badge {verdict.split()[0]}">{verdict}</span>'
 
 
-def folded_table(cells: pd.DataFrame, most: int = _MOST_UNFOLDED_ROWS) -> str:
+def folded_table(cells: pd.DataFrame, most: int) -> str:
     if len(cells) <= most:
         return html_table(cells)
     return f"<details><summary>Show the {len(cells):,} rows</summary>{html_table(cells)}</details>"
-
-
-def brief_text(cells: pd.DataFrame) -> str:
-    return text_table(cells) if len(cells) <= _MOST_UNFOLDED_ROWS else f"{len(cells)} rows"
 
 
 def emit_figure(figure: Any, caption: str, alt: str, lead: bool) -> None:

@@ -18,7 +18,7 @@ from partwise.files import write_atomically
 from partwise.workbook import records
 from partwise.workbook.execute import as_text
 from partwise.workbook.records import Document
-from partwise.workbook.render import render
+from partwise.workbook.render import Page, render
 
 _GENERATOR = b'<meta name="generator" content="partwise'
 _TEMPLATES = jinja2.Environment(
@@ -80,12 +80,14 @@ def save(out: Path, document: Document, protect: Path | None = None) -> None:
     write_atomically(out / f"{name_of(document)}.ipynb", as_text(document))
 
 
-def write_report(out: Path, document: Document, up: str | None = None) -> None:
+def write_report(out: Path, document: Document, title: str = "", up: str | None = None) -> None:
     """A report that stands alone as the folder's index."""
-    _write_report(out / "index.html", document, render(document, []), up=up)
+    page = render(document, [])
+    page.title = title or page.title
+    _write_report(out / "index.html", document, page, up=up)
 
 
-def _write_report(path: Path, document: Document, page: Any, **links: Any) -> None:
+def _write_report(path: Path, document: Document, page: Page, **links: Any) -> None:
     found = {kind: records.records(document, kind) for kind in ("finding", "export", "data")}
     versions = [record["versions"] for record in records.records(document, "versions")]
     run = document["metadata"][records.KEY]
@@ -120,7 +122,7 @@ def write_site(out: Path) -> None:
 
 
 def _reading_order(record: records.Record) -> list[str]:
-    words = record["item"].replace(".", " ").replace(":", " ").split()
+    words = record["item"].replace(".", " ").replace(",", " ").replace("Figures", "Figure").split()
     return [word.zfill(4) if word.isdigit() else word for word in words]
 
 

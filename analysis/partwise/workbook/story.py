@@ -20,12 +20,12 @@ import pandas as pd
 
 from partwise.columns import find_column
 from partwise.errors import PartwiseError, PartwiseWarning, check_choice, listing
-from partwise.formatting import csv_text, format_table, number, p_clause
+from partwise.formatting import csv_text, format_table, number, p_clause, text_table
 from partwise.formula.syntax import quote
 from partwise.studies import against_published
 from partwise.workbook import datafile, full_runs, verdicts
 from partwise.workbook.catalog import locate
-from partwise.workbook.outputs import badge, brief_text, emit, emit_figure, folded_table, paragraph
+from partwise.workbook.outputs import badge, emit, emit_figure, folded_table, paragraph
 
 __all__ = [
     "begin",
@@ -174,8 +174,9 @@ def table(
     decimals: int | Mapping[Any, int] | None = None,
     *,
     errors: Sequence[str] = (),
+    fold_over: int = 26,
 ) -> None:
-    """A rounded table. A long one starts folded.
+    """A rounded table, which starts folded if it has over `fold_over` rows.
 
     With `errors`, only those columns are shown, each with its column NAME_se in brackets.
     """
@@ -183,8 +184,9 @@ def table(
     if errors:
         joined = {name: cells[name] + " (" + cells[f"{name}_se"] + ")" for name in errors}
         cells = pd.DataFrame(joined).rename(columns=lambda name: name.replace("_", " "))
-    html = f'<div class="table">{paragraph(caption, "caption")}{folded_table(cells)}</div>'
-    emit("table", f"{caption}\n{brief_text(cells)}", html)
+    html = paragraph(caption, "caption") + folded_table(cells, fold_over)
+    text = text_table(cells) if len(cells) <= fold_over else f"{len(cells)} rows"
+    emit("table", f"{caption}\n{text}", f'<div class="table">{html}</div>')
 
 
 def figure(plot: Any, caption: str, *, alt: str | None = None, lead: bool = False) -> None:
@@ -220,7 +222,7 @@ def confirm(item: str, claim: str, holds: Any, reason: str = "", simulated: bool
     """Judge a figure by the `claim` that its authors read from it."""
     if _run.as_published or simulated:
         agreed = verdicts.WITHIN_ERROR if simulated else verdicts.REPRODUCED
-        evidence = f"{'As' if holds else 'Not as'} published: {claim}."
+        evidence = f"The paper finds that {claim}. {'So do we' if holds else 'We do not'}."
         _verdict(item, agreed if holds else verdicts.DIFFERS, evidence, reason)
 
 
