@@ -66,7 +66,7 @@ class BetaEstimator(DirichletEstimator):
         if kind == "weighted1":
             return weighted[None]
         if kind == "weighted2":  # equation 3
-            mean, variance = np.zeros(()), 1 - self.leverage(theta)
+            mean, variance = np.zeros(weighted.shape), 1 - self.leverage(theta)
         else:  # equation 4, with the square root that it omits
             mean, variance = self.weighted_moments(log_y, theta)
         return ((weighted - mean) / np.sqrt(np.where(variance > 1e-10, variance, np.nan)))[None]

@@ -24,14 +24,14 @@ class MeanDirichlet(DirichletEstimator):
         means, curvature = terms.shapes[:-1] / terms.precision, terms.curvature[:-1]
         total_curvature = terms.curvature.sum(axis=0)
         total_residual = terms.residual_score.sum(axis=0)
-        score = np.empty(eta.shape)
+        score: Array = np.empty(eta.shape)
         score[-1] = terms.score.sum(axis=0)
         score[:-1] = terms.score[:-1] - means * score[-1]
 
         # Between means the information is diag(own) + μ mixed' + mixed μ'.
         mixed = means * (0.5 * (total_curvature - total_residual)) - curvature
         own = curvature + means * total_residual
-        entries = []
+        entries: list[Array] = []
         for j in range(len(means)):
             row = np.empty(eta[j:].shape)
             np.add(means[j] * mixed[j:], mixed[j] * means[j:], out=row[:-1])
