@@ -6,8 +6,10 @@ dependencies:
   - charset-normalizer>=3.4
   - formulaic>=1.2
   - ipykernel>=6.29
+  - ipython>=8.20
   - jinja2>=3.1
   - joblib>=1.4
+  - jupyter_client>=8.6
   - jupyterlab>=4.2
   - matplotlib>=3.9
   - mistune>=3.1

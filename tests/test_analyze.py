@@ -94,12 +94,12 @@ def test_a_mistake_is_reported_before_any_kernel_starts(run, monkeypatch, option
 
 
 def test_a_report_on_a_spreadsheet_with_awkward_names(run):
-    names = {"a": "$a_$b", "b": "<img src=x>", "c": "=1+1", "x": "*x* & y", "g": "site"}
+    names = {"a": "$a_$b", "b": "<img src=x>", "c": "+1+1", "x": "*x* & y", "g": "site"}
     table = simulated(2).rename(columns=names)
     table["site"] = table["site"].map({"u": "<script>", "v": r"$\oops$", "w": "_{{ 7 * 7 }}"})
     table["id"] = [f"@row{number}" for number in range(len(table))]
     table.to_excel("my samples.xlsx", index=False)
-    formula = "`$a_$b` + `<img src=x>` + `=1+1` ~ `*x* & y` * site"
+    formula = "`$a_$b` + `<img src=x>` + `+1+1` ~ `*x* & y` * site"
     status, printed, _ = run("analyze", "my samples.xlsx", "--formula", formula, "--label", "id")
     assert status == 0 and "association with *x* & y (p < 0.001)" in printed
 
@@ -111,7 +111,7 @@ def test_a_report_on_a_spreadsheet_with_awkward_names(run):
         pd.read_csv(f"report/{name}.csv") for name in ("coefficients", "effects", "diagnostics")
     )
     assert_allclose(coefficients["estimate"], pw.dirichlet(formula, table).params)
-    assert "'=1+1" in set(effects["part"]) and rows["row"].tolist() == ("'" + table["id"]).tolist()
+    assert "'+1+1" in set(effects["part"]) and rows["row"].tolist() == ("'" + table["id"]).tolist()
     assert Path("report/10_your_data.ipynb").is_file()
 
 

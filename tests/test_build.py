@@ -39,12 +39,13 @@ def test_parameters_arrive_typed_in_our_own_kernel(workbook, run, monkeypatch):
 
 def test_a_failing_notebook_is_named_and_the_earlier_report_stays(workbook, run):
     assert run("build")[0] == 0
-    before = {path: path.read_bytes() for path in (workbook / "reports").glob("01_echo.*")}
+    before = (workbook / "reports" / "01_echo.ipynb").read_bytes()
     write_notebook(workbook, "02_fine", "seed = 1", "print('fine')")
     status, _, error = run("build", "-p", "count", "0")
     assert status == 1 and "Traceback" not in error
     assert "01_echo failed in cell [4]:\n    print(10 / count)\nZeroDivisionError" in error
-    assert len(before) == 2 and all(path.read_bytes() == old for path, old in before.items())
+    assert (workbook / "reports" / "01_echo.ipynb").read_bytes() == before
+    assert "<pre>10.0" in (workbook / "reports" / "01_echo.html").read_text()
     index = (workbook / "reports" / "index.html").read_text()
     assert "01_echo.html" in index and "02_fine.html" in index
 

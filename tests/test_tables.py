@@ -176,3 +176,10 @@ def test_missing_and_oversized_files(saved, monkeypatch):
     monkeypatch.setattr(read, "MOST_BYTES", 10)
     with pytest.raises(pw.PartwiseError, match="over the limit"):
         pw.read_table(path)
+
+
+@pytest.mark.parametrize("other", ["Cafe\u0301", "Café.", "Ｃafé"])
+def test_labels_that_only_look_alike_get_a_warning(tmp_path, other):
+    (tmp_path / "t.csv").write_text(f"g,x\nCafé,1\n{other},2\nbar,3\n", encoding="utf-8")
+    with pytest.warns(pw.PartwiseWarning, match="differ only"):
+        pw.read_table(tmp_path / "t.csv")

@@ -1,6 +1,7 @@
 """Finding a table's columns by name, and checking that they hold what a model needs."""
 
 import re
+import unicodedata
 from collections.abc import Hashable, Iterable
 from typing import Any
 
@@ -14,8 +15,8 @@ BELOW_LIMIT = re.compile(r"\s*(?:<|≤|<=)\s*([\d.,]+(?:[eE][-+]?\d+)?\s*%?)\s*"
 
 
 def folded(name: Any) -> str:
-    """A name without its letter case and stray spaces."""
-    return " ".join(str(name).split()).casefold()
+    """A name without its letter case, stray spaces and choice of Unicode form."""
+    return " ".join(unicodedata.normalize("NFKC", str(name)).split()).casefold()
 
 
 def match_column(name: Any, columns: Iterable[Hashable]) -> Hashable | None:
@@ -98,14 +99,14 @@ def as_amounts(column: pd.Series) -> Array:
 
 
 def lookalike_labels(column: pd.Series) -> str | None:
-    """A warning about labels that differ only in letter case or spaces."""
+    """A warning about labels that differ only in letter case, spaces or a closing mark."""
     spellings: dict[str, list[str]] = {}
     for label in column.dropna().unique():
-        spellings.setdefault(folded(label), []).append(label)
+        spellings.setdefault(folded(label).rstrip(".,;"), []).append(label)
     alike = [listing(group, quote=True) for group in spellings.values() if len(group) > 1]
     if not alike:
         return None
     return (
-        f"Column {column.name!r} has labels that differ only in case or spaces: "
+        f"Column {column.name!r} has labels that differ only in case, spaces or signs: "
         f"{'; '.join(alike[:5])}. They count as separate levels unless you make them the same."
     )

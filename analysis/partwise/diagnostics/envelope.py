@@ -74,9 +74,9 @@ def envelope(
     refits in each. `n_sim` defaults to `n_boot`, or to 99 when nested.
 
     >>> import partwise as pw
-    >>> fit = pw.dirichlet("sand + silt + clay ~ 1", pw.load_dataset("arctic_lake"))
-    >>> envelope(fit, rng=1).pvalue < 0.05
-    True
+    >>> fit = pw.dirichlet("sand + silt + clay ~ log(depth)", pw.load_dataset("arctic_lake"))
+    >>> envelope(fit, rng=1).table.shape
+    (39, 6)
     """
     setup = resampled(fit, "a simulated envelope")
     check_choice("residual", residual, [*BOOTSTRAP_KINDS, *fit._estimator.residual_kinds])

@@ -9,7 +9,7 @@ from typing import Any
 import pandas as pd
 
 from partwise.columns import find_column, refuse_rows
-from partwise.errors import PartwiseError, PartwiseWarning, check_choice, counted, listing
+from partwise.errors import PartwiseError, PartwiseWarning, check_choice, counted, listing, warn
 from partwise.formula.covariates import declared_factors
 from partwise.formula.syntax import aliases_in, parse, quote
 from partwise.models.beta import beta
@@ -146,7 +146,7 @@ def fit_file(
         has_zeros = not data.shares.all()
         if zeros not in ("", "keep") and has_zeros:
             table, formula, replaced = _without_zeros(table, data, zeros, limit)
-            cautions.append(replaced)
+            warn(replaced)
             has_zeros = False
         elif zeros not in ("", "keep"):
             notes.append("There are no zeros to replace.")
