@@ -140,6 +140,13 @@ def test_findings_follow_the_data():
     assert "would change sign" in findings.of_agreement(others.assign(logratio=-others["logratio"]))
 
 
+def test_a_lone_proportion_is_described_without_its_remainder():
+    fit = fit_file("barley", "blotch ~ site").fit
+    (said,) = findings.of_effects(fit, pw.marginal_effects(fit))
+    assert "more blotch" in said and "1 - blotch" not in said
+    assert "Robust standard errors are" in findings.of_check(fit, findings.check(fit, None, 0))
+
+
 def test_rows_of_a_right_model_are_seldom_flagged():
     fits = [pw.dirichlet("a + b + c ~ x + g", simulated(seed)) for seed in range(40)]
     assert sum(findings.rows(fit)["outlying"].any() for fit in fits) <= 7  # 2 are expected

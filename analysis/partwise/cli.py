@@ -55,11 +55,12 @@ def _fit(format: str, **options: Any) -> None:
         print(json.dumps(result, indent=2))
 
 
-def _analyze(out: Path, n_boot: int, seed: int, **options: Any) -> None:
+def _analyze(out: Path, n_boot: int | None, seed: int, **options: Any) -> None:
     from partwise.errors import check_count
     from partwise.workbook.datafile import fit_file
 
-    check_count("--n-boot", n_boot, least=19)
+    if n_boot is not None:
+        check_count("--n-boot", n_boot, least=19)
     check_count("--seed", seed, least=0)
     fit_file(**options)  # a mistake shows here, before any kernel starts
     from partwise.workbook.build import analyze
@@ -113,9 +114,7 @@ def _parser() -> argparse.ArgumentParser:
     analyze = command(_analyze, "write a whole report on your own file")
     _add_file_options(analyze)
     analyze.add_argument("--out", default=Path("report"), help="(default: report)", **folder)
-    analyze.add_argument(
-        "--n-boot", type=int, default=1000, metavar="N", help="refits in the check"
-    )
+    analyze.add_argument("--n-boot", type=int, metavar="N", help="refits in the check")
     analyze.add_argument("--seed", type=int, default=1, help="of the check (default: 1)")
 
     fit = command(_fit, "print the coefficients of one model")

@@ -41,7 +41,7 @@ def resampled(fit: Fit, purpose: str) -> Resampled:
         fractional = data.weights != np.round(data.weights)
         if fractional.any():
             raise PartwiseError(
-                f"To simulate {purpose}, weights must be whole numbers of repeats, but they are "
+                f"For {purpose}, weights must be whole numbers of repeats, but they are "
                 f"not in {name_rows(data.index[fractional])}. Round them, or fit without weights."
             )
         if fit.nobs > _MOST_REPEATED_ROWS:

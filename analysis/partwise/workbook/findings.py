@@ -90,7 +90,12 @@ def of_tests(tests: pd.DataFrame) -> str:
 
 def of_effects(fit: Fit, effects: pd.DataFrame) -> list[str]:
     """The largest gain and loss, for the three clearest variables of `pw.marginal_effects`."""
-    clear = effects[effects["p_value"] < _LEVEL]
+    parts = fit._data.parts[: len(fit._data.formula.responses)]  # not a lone share's remainder
+    effects = effects[effects["part"].isin(parts)]
+    # Among a variable's many effects some stand out by chance, so the best must pass Bonferroni.
+    pvalues = effects.groupby("variable")["p_value"]
+    convincing = pvalues.transform("min") * pvalues.transform("size") < _LEVEL
+    clear = effects[convincing & (effects["p_value"] < _LEVEL)]
     clear = clear.assign(clarity=(clear["estimate"] / clear["std_error"]).abs())
     leaders = clear.sort_values("clarity", ascending=False, kind="stable").drop_duplicates(
         "variable"

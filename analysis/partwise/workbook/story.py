@@ -165,7 +165,9 @@ def optional() -> Iterator[None]:
     try:
         yield
     except PartwiseError as error:
-        note(f"This step was left out. {error}")
+        said = str(error) in _run.noted
+        _run.noted.add(str(error))
+        note(f"This step was left out{', for the reason above.' if said else f'. {error}'}")
 
 
 def table(

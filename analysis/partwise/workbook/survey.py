@@ -16,13 +16,13 @@ from partwise.models.fit import Fit
 from partwise.models.prediction import mean_designs
 from partwise.workbook.datafile import MODELS, Analysis, collecting
 
-_MOST_VIEWS, _MOST_CURVES = 8, 4
-_MOST_SIMULATED_SHARES = 30_000_000
+_MOST_CURVES = 4
+_CHECK_WORK = 10_000_000  # refits times rows times coefficients: a few seconds
 EFFECT_KEYS = ["variable", "contrast", "part"]
 
 
 def views(fit: Fit) -> list[tuple[str, str | None]]:
-    """Up to eight covariates to plot, each with a factor that it interacts with, if any."""
+    """The covariates to plot, each with a factor that it interacts with, if any."""
     data = fit._data
     terms = [
         aliases_in(" ".join(map(str, term.factors)))
@@ -30,7 +30,7 @@ def views(fit: Fit) -> list[tuple[str, str | None]]:
         for term in design.terms
     ]
     found = []
-    for alias in effect_aliases(fit)[:_MOST_VIEWS]:
+    for alias in effect_aliases(fit):
         partners = [
             str(data.formula.columns[other])
             for other in effect_aliases(fit)
@@ -43,13 +43,17 @@ def views(fit: Fit) -> list[tuple[str, str | None]]:
     return found
 
 
-def check(fit: Fit, n_boot: int, seed: int) -> Envelope | None:
-    """The envelope that suits the model, or None for wedderburn. Large data get fewer refits."""
+def check(fit: Fit, n_boot: int | None, seed: int) -> Envelope | None:
+    """The envelope that suits the model, or None for wedderburn.
+
+    Without `n_boot`, it has 1,000 refits, or as few as 99 for a large model.
+    """
     if not hasattr(fit, "llf"):
         return None
-    affordable = max(99, int(_MOST_SIMULATED_SHARES / fit.nobs / len(fit._data.parts)))
+    if n_boot is None:
+        n_boot = int(np.clip(_CHECK_WORK / fit.nobs / len(fit.params), 99, 1000))
     residual = "quantile" if fit.model == "beta" else "a1"
-    return envelope(fit, residual, seed, n_sim=min(n_boot, affordable))
+    return envelope(fit, residual, seed, n_sim=n_boot)
 
 
 def rows(fit: Fit) -> pd.DataFrame:
@@ -72,6 +76,7 @@ def rows(fit: Fit) -> pd.DataFrame:
     else:
         size = len(fit.params)
         influential = measures["cooks_distance"] > special.chdtri(size, 0.5) / size
+    influential |= measures.isna().any(axis=1)  # there is no estimate without the row
     by_part = {"observed": fit.observed, "fitted": fit.fittedvalues, "residual": residuals}
     blocks = [
         pd.DataFrame(values).set_axis([f"{name}[{part}]" for part in fit.parts], axis=1)
