@@ -53,6 +53,10 @@ def execute(
             )
         except papermill.PapermillExecutionError as error:
             raise PartwiseError(_describe(notebook.name, error)) from None
+        except KeyboardInterrupt:
+            # The abandoned cell would print its traceback when Python exits.
+            logging.getLogger("asyncio").disabled = True
+            raise
         except RuntimeError as error:
             raise PartwiseError(
                 f"The kernel of {notebook.name} stopped ({error}). It may have run out of memory."

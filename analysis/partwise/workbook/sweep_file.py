@@ -29,7 +29,7 @@ class Sweep:
 
 def read_sweep(path: Path) -> Sweep:
     shipped = find_workbook() / "notebooks" / "sweeps" / f"{path}.yaml"
-    path = shipped if not path.exists() and shipped.is_file() else path
+    path = shipped if not path.is_file() and shipped.is_file() else path
     content = read_yaml(read_bytes(path), path.name)
     if not isinstance(content, dict):
         raise PartwiseError(f"{path.name} must have the keys 'notebook' and 'grid'.")
