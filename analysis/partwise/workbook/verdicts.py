@@ -51,7 +51,9 @@ def against_printed(ours: pd.Series | pd.DataFrame, printed: list[str]) -> Verdi
     evidence = f"Agreement to the printed digits: {(judged & ~differs).sum()} of {judged.sum()}."
     if not differs.any():
         return Verdict(REPRODUCED, evidence, table)
-    return Verdict(DIFFERS, f"{evidence} The largest gap is {gaps[differs].max():.2g}.", table)
+    return Verdict(
+        DIFFERS, f"{evidence} The largest starred gap is {gaps[differs].max():.2g}.", table
+    )
 
 
 def against_simulated(pairs: pd.DataFrame) -> Verdict:
