@@ -3,6 +3,7 @@
 import json
 import subprocess
 import sys
+import time
 from concurrent.futures import ThreadPoolExecutor
 
 import distributed
@@ -13,6 +14,7 @@ import pytest
 import partwise as pw
 from conftest import wait_for, write_notebook
 from partwise.checkpoints import Checkpoint
+from partwise.parallel import run_blocks
 from partwise.studies import _normality
 
 STUDY = {"scenarios": "1a", "sizes": 20, "replicates": 600, "n_boot": 49, "seed": 5}
@@ -119,3 +121,11 @@ def test_a_sweep_sends_its_files_to_the_cluster(cluster, tmp_path, monkeypatch, 
     assert run("sweep", "s.yaml", "--out", "out", "--scheduler", cluster[0])[0] == 0
     assert pd.read_csv("out/results.csv")["total"].tolist() == [9, 29]
     assert sum(cluster[1].run(lambda dask_worker: dask_worker.state.executed_count).values()) == 2
+
+
+def test_a_terminal_gets_a_progress_bar_and_a_pipe_none(monkeypatch, capsys):
+    tasks = [lambda: time.sleep(0.6)] * 2  # the bar waits a second before it shows
+    assert len(list(run_blocks(tasks, "Waiting"))) == 2 and capsys.readouterr() == ("", "")
+    monkeypatch.setattr(sys.stderr, "isatty", lambda: True)
+    list(run_blocks(tasks, "Waiting"))
+    assert "Waiting" in capsys.readouterr().err

@@ -18,6 +18,7 @@ from typing import Any
 
 import numpy as np
 
+from partwise.errors import PartwiseError
 from partwise.files import write_atomically
 from partwise.parallel import run_blocks
 
@@ -53,7 +54,10 @@ class Checkpoint:
     def save(self, arrays: Arrays) -> None:
         buffer = io.BytesIO()
         np.savez(buffer, allow_pickle=False, key=self.key, **arrays)
-        write_atomically(self.path, buffer.getvalue())
+        try:
+            write_atomically(self.path, buffer.getvalue())
+        except PartwiseError:  # another run that shares the folder may just have removed it
+            write_atomically(self.path, buffer.getvalue())
 
 
 def run_resumable(

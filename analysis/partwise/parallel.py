@@ -7,7 +7,7 @@ import sys
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import AbstractContextManager, ExitStack, suppress
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, TextIO, TypeVar
 
 import numpy as np
 
@@ -101,12 +101,10 @@ def _on_cluster(
 def _with_progress(results: Iterator[Result], label: str, total: int) -> Iterator[Result]:
     """A bar in a terminal or a live notebook, and never in a notebook's stored outputs."""
     with ExitStack() as stack:
-        screen: Any = None
+        screen = _watched_stream()
         if terminal := os.environ.get(TERMINAL):
             with suppress(OSError):
                 screen = stack.enter_context(Path(terminal).open("w"))
-        elif _someone_is_watching():
-            screen = sys.stderr
         if screen is None:
             yield from results
             return
@@ -115,9 +113,9 @@ def _with_progress(results: Iterator[Result], label: str, total: int) -> Iterato
         yield from tqdm(results, label, total, leave=False, file=screen, unit="block", delay=1)
 
 
-def _someone_is_watching() -> bool:
-    """True in a terminal or a live notebook. Batch executors never allow a kernel input."""
+def _watched_stream() -> TextIO | None:
     shell = sys.modules["IPython"].get_ipython() if "IPython" in sys.modules else None
     if kernel := getattr(shell, "kernel", None):
-        return bool(kernel.get_parent().get("content", {}).get("allow_stdin"))
-    return sys.stderr is not None and sys.stderr.isatty()
+        # Batch executors never allow input, and Jupyter paints standard error red.
+        return sys.stdout if kernel.get_parent().get("content", {}).get("allow_stdin") else None
+    return sys.stderr if sys.stderr is not None and sys.stderr.isatty() else None

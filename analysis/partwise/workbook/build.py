@@ -64,7 +64,7 @@ def refresh(names: list[str]) -> None:
     folder = find_workbook() / "notebooks"
     if folder.parent not in (Path.cwd(), Path.cwd().parent):
         raise PartwiseError("There is no workbook here. Make one with 'partwise init DIR'.")
-    for notebook in find_notebooks([Path(name).name for name in names]):
+    for notebook in find_notebooks([Path(name).stem for name in names]):
         document = _execute(notebook, {}, "")
         records.take_exports(document)
         document["metadata"][records.KEY] = {"format": records.FORMAT}

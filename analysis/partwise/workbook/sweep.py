@@ -11,7 +11,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from partwise import __version__
 from partwise.checkpoints import Arrays, run_resumable
 from partwise.errors import PartwiseError
 from partwise.files import write_atomically
@@ -41,7 +40,7 @@ def sweep(path: Path, out: Path, n_jobs: int, scheduler: str | None) -> None:
             files[parameters["file"]] = own_data[file]
         tasks.append(partial(_run_cell, plan.notebook, parameters, files))
         digests = {name: hashlib.sha256(content).hexdigest() for name, content in files.items()}
-        identities.append(("sweep", __version__, records.FORMAT, parameters, digests))
+        identities.append(("sweep", parameters, digests))
 
     rows: list[dict[str, Any]] = [{} for _ in tasks]
     checkpoints = out / ".partwise-checkpoints"
