@@ -34,6 +34,11 @@ class ModelData:
     def index(self) -> pd.Index:
         return self.frame.index
 
+    @property
+    def named_parts(self) -> list[str]:
+        """The parts in the formula: for a lone proportion, not its remainder."""
+        return self.parts[: len(self.formula.responses)]
+
     @cached_property
     def log_y(self) -> Array:
         """The log shares as a batch of one."""

@@ -41,8 +41,9 @@ def effects(
     spots = column.to_numpy()
     if is_factor(column):
         spots = column.cat.codes.to_numpy() + (np.arange(len(column)) * 0.618034 % 1 - 0.5) * 0.5
-    axes = style.panel_for_each(fit.parts, ax)
-    for place, (part, own) in enumerate(zip(fit.parts, axes, strict=True)):
+    parts = fit.parts if fit.model == "beta" else fit._data.named_parts
+    axes = style.panel_for_each(parts, ax)
+    for place, (part, own) in enumerate(zip(parts, axes, strict=True)):
         shade, size = style.colour(place), 0.6 * style.dot_size(len(column))
         own.scatter(spots, fit._data.shares[place], size, shade, alpha=0.35, lw=0)
         for number, curve in enumerate(curves):
@@ -64,7 +65,7 @@ def effects(
         ]
         handles = [style.key(color=style.INK, **own) for own in looks]
         style.legend(axes[0], handles, [setting[by] for setting in settings], by)
-    return style.finish(axes, fit.parts, column.name, fit.parts[0] if len(axes) == 1 else "share")
+    return style.finish(axes, parts, column.name, parts[0] if len(axes) == 1 else "share")
 
 
 def _levels(ax: Axes, rows: pd.DataFrame, shade: str, number: int, of: int, panels: int) -> None:

@@ -214,7 +214,7 @@ def _without_zeros(
 ) -> tuple[pd.DataFrame, str, str]:
     """The table with its fitted rows' shares in place of the parts, and the formula for it."""
     formula = data.formula
-    parts = data.parts[: len(formula.responses)]
+    parts = data.named_parts
     on_the_right = [str(formula.columns[alias]) for alias in aliases_in(" ".join(formula.sides))]
     if both := [part for part in parts if part in on_the_right]:
         raise PartwiseError(

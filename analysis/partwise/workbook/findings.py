@@ -55,7 +55,7 @@ _REFERENCES = {
 
 def of_model(analysis: Analysis) -> str:
     fit, data = analysis.fit, analysis.fit._data
-    parts = data.parts[: len(data.formula.responses)]
+    parts = data.named_parts
     size = counted(len(data.index), "row")
     if not views(fit):
         means = pd.DataFrame(fit.fittedvalues).iloc[0].sort_values(ascending=False)
@@ -90,8 +90,7 @@ def of_tests(tests: pd.DataFrame) -> str:
 
 def of_effects(fit: Fit, effects: pd.DataFrame) -> list[str]:
     """The largest gain and loss, for the three clearest variables of `pw.marginal_effects`."""
-    parts = fit._data.parts[: len(fit._data.formula.responses)]  # not a lone share's remainder
-    effects = effects[effects["part"].isin(parts)]
+    effects = effects[effects["part"].isin(fit._data.named_parts)]
     # Among a variable's many effects some stand out by chance, so the best must pass Bonferroni.
     pvalues = effects.groupby("variable")["p_value"]
     convincing = pvalues.transform("min") * pvalues.transform("size") < _LEVEL
@@ -152,7 +151,7 @@ def _of_errors(fit: Fit) -> str:
     ratios = robust.bse / fit.bse
     advice = ", so prefer them (--cov-type robust)" if ratios.max() > _DOUBTFUL_ERRORS else ""
     return (
-        f" Robust standard errors are {ratios.min():.1f} to {ratios.max():.1f} times the "
+        f" Robust standard errors are {ratios.min():.2f} to {ratios.max():.2f} times the "
         f"model's{advice}."
     )
 
