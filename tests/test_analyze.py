@@ -101,7 +101,7 @@ def test_a_report_on_a_spreadsheet_with_awkward_names(run):
     table.to_excel("my samples.xlsx", index=False)
     formula = "`$a_$b` + `<img src=x>` + `+1+1` ~ `*x* & y` * site"
     status, printed, _ = run("analyze", "my samples.xlsx", "--formula", formula, "--label", "id")
-    assert status == 0 and "association with *x* & y (p < 0.001)" in printed
+    assert status == 0 and "a rise of 1 in *x* & y goes with" in printed
 
     page = Path("report/index.html").read_text(encoding="utf-8")
     assert "<script" not in page and "<img src=x" not in page and "left out" not in page

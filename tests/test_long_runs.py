@@ -17,7 +17,7 @@ from partwise.checkpoints import Checkpoint
 from partwise.parallel import run_blocks
 from partwise.studies import _normality
 
-STUDY = {"scenarios": "1a", "sizes": 20, "replicates": 600, "n_boot": 49, "seed": 5}
+STUDY = {"scenarios": "1a", "sizes": 20, "replicates": 600, "n_boot": 199, "seed": 5}
 
 
 def normality(**workers):

@@ -54,7 +54,7 @@ def effects(
                 x, dashes = rows["value"], style.DASHES[number % 6]
                 own.fill_between(x, rows["conf_low"], rows["conf_high"], fc=shade, alpha=0.2)
                 own.plot(x, rows["estimate"], color=shade, lw=1.7, ls=dashes)
-        own.yaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
+        own.yaxis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10]))
         own.yaxis.set_major_formatter(style.percent)
     if by is not None:
         looks: list[dict[str, Any]] = [
