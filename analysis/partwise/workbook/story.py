@@ -280,9 +280,9 @@ def full_run(study: str, tables: Tables, seed: int) -> Tables:
         for path in paths:
             _checksum(path)
         source = (
-            f"the stored full run, not from the run above (seed {run['seed']}, "
-            f"{run['seconds']:,} s, {run['versions'].split(', ')[1]})"
+            f"the stored full run (seed {run['seed']}, {run['seconds']:,} s, "
+            f"{run['versions'].split(', ')[1]}), not from the run above"
         )
     fits, failed = tables["failures"][["fits", "failed"]].sum()
-    note(f"The figures below are from {source}. Of its {fits:,} fits, {failed:,} were redrawn.")
+    note(f"The figures below are from {source}. They rest on {fits:,} fits; {failed:,} failed.")
     return tables
