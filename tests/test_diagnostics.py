@@ -344,3 +344,15 @@ def test_ratios_of_shapes_have_the_wald_intervals_of_scipys_likelihood():
     errors = np.sqrt(np.diag(against_a @ np.linalg.inv(np.array(hessian) / -4e-6) @ against_a.T))
     expected = np.exp(stats.norm.interval(0.9, against_a @ at, errors)).T
     assert_allclose(pw.ratios(fit, 0.9)[["conf_low", "conf_high"]], expected, rtol=1e-4)
+
+
+def test_refits_of_many_parts_reach_the_maximum_before_the_solver_starts():
+    rng = np.random.default_rng(0)
+    table = pd.DataFrame(rng.dirichlet(np.full(24, 5), 150)).add_prefix("p")
+    formula = f"{' + '.join(table.columns)} ~ x"
+    model = pw.dirichlet(formula, table.assign(x=rng.normal(size=150)))._model
+    estimator = model.estimator
+    drawn = estimator.sampler(model.data.log_y, model.theta, estimator)(4, rng)
+    plain = estimator.fit(drawn, model.theta).theta
+    assert_allclose(estimator.near_start(drawn, model.theta), plain, atol=1e-3)
+    assert_allclose(estimator.refit(drawn, model.theta).theta, plain, atol=1e-7)

@@ -110,18 +110,21 @@ class DirichletEstimator(RowLikelihood):
         return solution
 
     def refit(self, log_y: Array, theta: Array) -> Solution:
-        """From one step of Fisher scoring, which is nearly free: the score is linear in log y."""
+        solution = self.climb(log_y, self.near_start(log_y, theta))
+        if (failed := ~solution.converged).any():  # as when a step leaves the link's domain
+            solution.theta[failed], solution.converged[failed] = self.fit(log_y[:, failed], theta)
+        return solution
+
+    def near_start(self, log_y: Array, theta: Array) -> Array:
+        """A step of Fisher scoring, nearly free for a large batch: the score is linear in log y."""
         if log_y.shape[1] <= 3 * self.parts:
-            return self.fit(log_y, theta)
+            return theta.repeat(log_y.shape[1], axis=0)
         corners = np.eye(self.parts, self.parts + 1)[..., None].repeat(self.rows, axis=2)
         scores = self.weighted(self.row_scores(corners, theta.repeat(self.parts + 1, axis=0)))
         slopes = self.by_row(scores[:, :-1] - scores[:, -1:])
         gradients = (log_y @ slopes.swapaxes(1, 2)).sum(axis=0) + self.sum_over_rows(scores[:, -1:])
         steps = gradients @ self.bread(corners[:, :1], theta, expected=True)[0]
-        solution = self.climb(log_y, theta + steps.clip(-self.longest_step, self.longest_step))
-        if (failed := ~solution.converged).any():  # as when the step leaves the link's domain
-            solution.theta[failed], solution.converged[failed] = self.fit(log_y[:, failed], theta)
-        return solution
+        return theta + steps.clip(-self.longest_step, self.longest_step)
 
     @np.errstate(all="ignore")
     def start(self, log_y: Array, follow_covariates: bool = True) -> Array:

@@ -9,6 +9,8 @@ from partwise.numerics.compiled import kernel, lines
 from partwise.numerics.dirichlet import DirichletEstimator, LogShapeTerms
 from partwise.numerics.special import exp_at
 
+_MANY_PARTS, _MOST_CHORD_STEPS, _CHORD_END = 20, 30, 1e-9
+
 
 @kernel
 def _shapes_kernel(eta: Array, shapes: Array, total: Array) -> None:
@@ -104,6 +106,31 @@ class MeanDirichlet(DirichletEstimator):
         _chain_kernel(*map(lines, (*given, score, packed)), *totals, work)
         starts = [j * parts - j * (j - 1) // 2 for j in range(parts + 1)]
         return score, [packed[first:last] for first, last in pairwise(starts)]
+
+    @np.errstate(all="ignore")
+    def near_start(self, log_y: Array, theta: Array) -> Array:
+        """With many parts the information is dear, so score with a fixed one while steps shrink."""
+        if self.parts < _MANY_PARTS:
+            return super().near_start(log_y, theta)
+        bread = self.bread(log_y[:, :1], theta, expected=True)[0]
+        thetas, last = theta.repeat(log_y.shape[1], axis=0), np.full(log_y.shape[1], np.inf)
+        trial, members = thetas.copy(), np.arange(len(thetas))
+        for _ in range(_MOST_CHORD_STEPS):
+            terms = self.row_terms(log_y[:, members], self.predictors(trial), False)[1]
+            total = terms.score.sum(axis=0)
+            scores = terms.score - terms.shapes * (total / terms.precision)
+            scores[-1] = total
+            gradients = self.sum_over_rows(self.weighted(scores))
+            steps = gradients @ bread
+            lengths = (steps * gradients).sum(axis=1)
+            nearer = lengths < last
+            thetas[members[nearer]] = trial[nearer]
+            going = nearer & (lengths > _CHORD_END)
+            if not going.any():
+                break
+            trial += steps.clip(-self.longest_step, self.longest_step)
+            trial, members, last = trial[going], members[going], lengths[going]
+        return thetas
 
 
 class LogShapeDirichlet(DirichletEstimator):
