@@ -72,6 +72,8 @@ def right(study: Study, case: str) -> np.ndarray:
             study.options = {"random": "tank"}
     if case == "weights":
         table["w"], study.options = rng.integers(1, 6, study.rows), {"weights": "w"}
+    if case == "lognormal":
+        study.noise = np.diag(rng.uniform(0.3, 1, len(study.parts)))
     if case == "zeros":
         study.precision /= 5
         return closed(rng.multinomial(30, study.draw()))
@@ -142,6 +144,8 @@ RIGHT = [(model, "plain") for model in MODELS] + [
     ("dirichlet", "groups"),
     ("fractional", "groups"),
     ("fractional", "zeros"),
+    ("wedderburn", "zeros"),
+    ("wedderburn", "lognormal"),
     ("dirichlet", "random"),
 ]
 FAULTS = [("dirichlet", "correlation"), ("dirichlet", "boundary"), ("beta", "boundary")]

@@ -131,7 +131,7 @@ def test_findings_follow_the_data():
     assert re.fullmatch(r"There is evidence .* x \(p < .*no clear evidence .* z \(p = .*", said)
     (effect,) = findings.of_effects(fit, pw.marginal_effects(fit))
     assert re.search(r"rise in x from .* less c .* more a ", effect)
-    assert "Far from the model: file row 9." in findings.of_rows(findings.rows(fit))
+    assert "File row 9 lies farthest from the model" in findings.of_rows(findings.rows(fit))
     assert "rejects" in findings.of_check(fit, findings.check(fit, 199, 0))
 
     others, _ = findings.other_models(analysis)

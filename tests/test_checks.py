@@ -220,10 +220,12 @@ def test_a_large_table_is_checked_on_a_sample_and_says_so():
 def test_sentences_say_whose_effects_they_are_and_name_far_rows_once():
     table = planted("outliers")
     chosen = " ".join(pw.analyze("a + b + c ~ x + g", table, n_boot=19, n_perm=19).findings)
-    assert "not on this distribution" in chosen and "Far from the model" not in chosen
+    assert "not on this distribution" in chosen and chosen.count("5 and 70") == 1 + (
+        "move the" in chosen
+    )
     named = pw.analyze("a + b + c ~ x + g", table, model="dirichlet", n_boot=19)
     assert "effects come from this model" in named.findings_on("fit")[0]
-    assert "rows 5 and 70" in verdict.of_rows(named.rows)
+    assert "Rows 5 and 70 lie farthest" in verdict.of_rows(named.rows)
     with pytest.warns(pw.PartwiseWarning, match="Left out as asked"):
         mended = pw.analyze("a + b + c ~ x + g", table, skip=[5, 70])
     assert mended.checks["p_adjusted"].min() > 0.05

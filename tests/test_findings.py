@@ -134,7 +134,7 @@ def test_what_the_user_names_is_honoured(lake):
     classical = pw.analyze(LAKE, lake, test="lr", cov_type="model")
     pd.testing.assert_frame_equal(classical.tests, pw.anova(pw.dirichlet(LAKE, lake)))
     assert classical.mean_fit.cov_type == "model"
-    assert "likelihood ratio test in the dirichlet model" in classical.methods[0]
+    assert "likelihood ratio test in the Dirichlet model" in classical.methods[0]
     assert pw.analyze(LAKE, lake, n_perm=99).tests["p_value"].iloc[0] == 0.01
     assert "precision varies with depth" in said(pw.analyze(f"{LAKE} | depth", lake))
     assert "unreliable" in said(pw.analyze(LAKE, lake[::4], test="lr"), "data")
@@ -193,7 +193,7 @@ def test_the_words_are_the_same_for_any_seed(formula, name):
 def test_the_methods_cite_exactly_the_works_in_the_bibliography():
     result = analyzed("a + b + c + d + e ~ feed", "few_clusters", groups="tank")
     paragraph, *references = result.methods
-    assert "fractional multinomial logit" in paragraph and "leaves out each tank" in paragraph
+    assert "fractional logit regression" in paragraph and "leaves out each tank" in paragraph
     years = re.findall(r"[a-z] (\d{4})[;)]", paragraph)
     assert sorted(years) == sorted(re.findall(r"year = \{(\d{4})", result.bibtex))
     assert len(references) == len(set(re.findall(r"@\w+\{(\w+),", result.bibtex))) == len(years)

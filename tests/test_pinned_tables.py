@@ -100,13 +100,13 @@ def test_an_option_reaches_the_fit(lake, options):
     result = pw.analyze(LAKE, lake, model="dirichlet", **options)
     clustered = {"cov_type": "cluster"} if "groups" in options else {}
     assert_allclose(result.fit.bse, pw.dirichlet(LAKE, lake, **options, **clustered).bse)
-    assert result.why.startswith("The dirichlet model was asked for.")
+    assert result.why.startswith("The Dirichlet model was asked for.")
 
 
 def test_no_other_model_stands_in_for_one_with_a_formula_for_the_precision():
     table = simulated(0, 20)
     table.loc[0, "a"] = 0
-    with pytest.raises(pw.PartwiseError, match="The wedderburn model was chosen because of zeros"):
+    with pytest.raises(pw.PartwiseError, match="Wedderburn model was chosen because of zeros"):
         _ = pw.analyze("a + b + c ~ x | x", table).fit
     with pytest.raises(pw.PartwiseError, match=" --zeros and --limit"):
         _ = pw.analyze("a + b + c ~ x", table, model="dirichlet").fit

@@ -6,8 +6,10 @@ import pytest
 
 import partwise as pw
 from conftest import LAKE, ROOT, simulated
-from partwise.answers import findings, verdict
+from partwise.answers import diagnosis, findings, verdict
 from partwise.answers.comparisons import Compared
+from partwise.diagnostics.misfit import distribution
+from partwise.diagnostics.misfit.evidence import Evidence
 
 pytestmark = pytest.mark.filterwarnings("ignore::partwise.errors.PartwiseWarning")
 
@@ -18,7 +20,7 @@ def compared(*lines, name="soil", by=None, levels=("u", "v", "w")):
     table = pd.DataFrame(lines, columns=columns).assign(
         conf_low=lambda t: t["estimate"] * 0.5, conf_high=lambda t: t["estimate"] * 1.5, p_value=0.0
     )
-    means, terms = pd.DataFrame({name: levels}), [f"{name}:{by}" if by else name]
+    means, terms = pd.DataFrame({name: levels, by: ""}), [f"{name}:{by}" if by else name]
     return Compared(name, by, isinstance(levels[0], float), terms, list("abc"), means, table)
 
 
@@ -140,13 +142,13 @@ def envelope(pvalue, residual="a1"):
 def test_the_verdict_gives_each_cause_its_strength_remedy_and_bearing(lake):
     fit = pw.beta("I(sand / 100) ~ depth", lake)
     assert verdict.of_fit(fit, None, alarms(spread=0.024, trend=0.025)) == [
-        "The beta regression does not fit well: it has spread (adjusted p = 0.024). Try this.",
+        "The beta model does not fit well: it has spread (adjusted p = 0.024). Try this.",
         "There is also borderline evidence that it has trend (adjusted p = 0.025). This bears on "
         "the tests and effects, which rest on the form of the mean.",
     ]
     first, second = verdict.of_fit(fit, None, alarms(outliers=0.04, spread=0.01))
     assert first == (
-        "The fit of the beta regression is borderline: there is some evidence that it has "
+        "The fit of the beta model is borderline: there is some evidence that it has "
         "outliers (adjusted p = 0.040)."
     )
     assert second == (
@@ -160,17 +162,17 @@ def test_the_verdict_gives_each_cause_its_strength_remedy_and_bearing(lake):
 def test_without_a_cause_the_verdict_is_the_envelopes(lake):
     fit, quiet = pw.dirichlet(LAKE, lake), alarms(spread=0.5)
     assert [verdict.of_fit(fit, e, quiet)[0] for e in (None, envelope(0.101), envelope(0.1))] == [
-        "The residuals of the Dirichlet regression show no clear sign of misfit.",
-        "The Dirichlet regression shows no clear sign of misfit, in its envelope (p = 0.101) or "
+        "The residuals of the Dirichlet model show no clear sign of misfit.",
+        "The Dirichlet model shows no clear sign of misfit, in its envelope (p = 0.101) or "
         "in the other checks.",
-        "The envelope check of the Dirichlet regression is borderline (p = 0.100). The other "
+        "The envelope check of the Dirichlet model is borderline (p = 0.100). The other "
         "checks name no cause.",
     ]
     assert verdict.of_fit(fit, None, None) == []
     assert "assumes no distribution" in verdict.of_fit(pw.fractional(LAKE, lake), None, None)[0]
     clustered = pw.dirichlet(LAKE, lake.assign(g=lake.index // 2), groups="g", cov_type="cluster")
     assert verdict.of_check(clustered, envelope(0.025)) == (
-        "The envelope check rejects the Dirichlet regression (p = 0.025): the data do not look "
+        "The envelope check rejects the Dirichlet model (p = 0.025): the data do not look "
         "like its simulations, so treat its predictions with caution. It treats the rows as "
         "independent."
     )
@@ -190,23 +192,28 @@ def test_the_methods_name_the_residual_and_the_checks_that_were_made():
 def test_flagged_rows_are_named_under_their_own_flag():
     rows = pd.DataFrame({"outlying": [True, False], "influential": [False, True]}, [4, 7])
     assert verdict.of_rows(rows) == (
-        "Far from the model: row 4. Moving the estimates markedly: row 7."
+        "Row 4 lies farthest from the model. Row 7 moves the estimates markedly."
     )
     assert verdict.of_rows(rows & False) == (
         "No row is far from the model or moves the estimates markedly."
     )
-    assert verdict.of_rows(rows[:1], alarms(outliers=0)) == (
-        "No single row moves the estimates markedly."
+    assert verdict.of_rows(rows | True) == (
+        "Rows 4 and 7 lie farthest from the model and move the estimates markedly."
     )
+    checks = alarms(outliers=0)
+    checks.attrs["outliers"] = [0]
+    assert verdict.of_rows(rows[:1], checks) == "No single row moves the estimates markedly."
+    both = rows.assign(outlying=True, influential=False)
+    assert verdict.of_rows(both, checks) == "Row 7 lies far from the model too."
 
 
 @pytest.mark.parametrize(
     ("formula", "first", "why"),
     [
-        ("a + b + c ~ x", 0.2, "dirichlet model was chosen because there are 3 parts and no zeros"),
+        ("a + b + c ~ x", 0.2, "Dirichlet model was chosen because there are 3 parts and no zeros"),
         ("a ~ x", 0.2, "beta model was chosen because there is one proportion, never 0 or 1."),
-        ("a + b + c ~ x", 0, "wedderburn model was chosen because of zeros in 2 rows: it takes"),
-        ("a ~ x", 1, "wedderburn model was chosen because of exact 0 or 1 in 2 rows: it takes"),
+        ("a + b + c ~ x", 0, "generalized Wedderburn model was chosen because of zeros in 2 rows"),
+        ("a ~ x", 1, "generalized Wedderburn model was chosen because of exact 0 or 1 in 2"),
     ],
 )
 def test_the_reason_for_a_model_counts_the_rows_and_parts(formula, first, why):
@@ -220,6 +227,46 @@ def test_a_fallback_says_in_one_sentence_why_the_first_model_failed():
     formula = "crabs + worms + algae + snails ~ site"
     with pytest.raises(pw.PartwiseError) as refusal:
         pw.wedderburn(formula, table)
-    opening = "The fractional model was chosen because the wedderburn model could not be fitted. "
+    opening = (
+        "The fractional logit model was chosen because the generalized Wedderburn model could not "
+        "be fitted. "
+    )
     cause = pw.analyze(formula, table).why.removeprefix(opening).split(" The parts look like")[0]
     assert str(refusal.value).startswith(f"{cause} ") and ". " not in cause
+
+
+def test_an_interaction_is_no_association_and_qualifies_its_terms():
+    tests = pw.anova(pw.fractional("a ~ x * g", simulated(0)), "wald")
+    assert findings.of_tests(tests.assign(p_value=[0.5, 0.01, 0.02])) == (
+        "There is evidence of an overall association with g (p = 0.010). There is no clear "
+        "evidence of an overall association with x (p = 0.500). There is evidence of the "
+        "interaction x:g (p = 0.020)."
+    )
+    assert "overall" not in findings.of_tests(tests.assign(p_value=0.5))
+
+
+def test_printed_tables_group_by_the_other_covariate_and_leave_out_the_remainder():
+    table = simulated(0).rename(columns={"g": "part"})  # which is also a column of the results
+    table["a"] = np.where(table["part"] == "v", 0.9 - table["a"], table["a"])
+    result = pw.analyze("a ~ x * part", table)
+    (each,) = result.comparisons
+    assert (each.subject, each.curves) == ("x and part", "part")
+    assert "Where part is u" in repr(result)
+    assert list(each.summary.index.get_level_values("part")) == list("uuuvvvwww")
+    means = pw.means(result.mean_fit, ["x", "part"]).query("part == 'a'")
+    assert each.summary.iloc[1, 0].startswith(f"{100 * means['estimate'].iloc[3]:.1f} (")
+    pairs = pw.contrasts(result.mean_fit, "x", "part").query("part == 'a'")
+    assert len(each.differences) == len(pairs) == 3
+    printed = "{estimate:.1f} ({conf_low:.1f} to {conf_high:.1f})".format(**pairs.iloc[1])
+    assert each.differences["difference"].iloc[1] == printed.replace("-", "−")
+
+
+def test_the_rows_that_a_check_names_are_flagged_with_their_part():
+    table = simulated(0, 40, parts=6, precision=300)
+    table[["a", "b"]] *= np.exp(np.random.default_rng(0).normal(0, 0.4, (40, 2)))
+    table.loc[7, "f"] *= 2.6  # far out for this steady part, though not for the model's precision
+    result = pw.analyze("a + b + c + d + e + f ~ x + g", table)
+    outliers = distribution.outliers(Evidence(result.fit._model, np.random.default_rng(0)))
+    assert outliers.description == "row 7 lies far from the model, in f"
+    result.checks.attrs["outliers"] = [3]
+    assert result.rows["outlying"][3] and not diagnosis.rows(result.fit)["outlying"][3]

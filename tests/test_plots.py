@@ -96,3 +96,24 @@ def test_effect_curves_hold_the_other_covariates_fixed():
     last = pd.DataFrame({"x": [table["x"].max()], "z": table["z"].median(), "g": "w"})
     assert_allclose(curve["estimate"][-3:], fit.predict(last).iloc[0])
     assert pw.effect_curve(fit, "g")["value"].unique().tolist() == ["u", "v", "w"]
+
+
+def test_averaged_curves_are_the_means_of_the_table():
+    table = simulated(0)
+    fit = pw.fractional("a ~ x * g + z", table)
+    ax = pw.plots.effects(fit, "x", by="g", average=True)
+    for level, curve in zip("uvw", ax.lines, strict=True):
+        x, drawn = curve.get_xydata()[40]
+        assert_allclose(drawn, fit.predict(table.assign(x=x, g=level))["a"].mean())
+
+
+def test_doses_get_a_log_axis_and_depths_do_not(lake):
+    table = simulated(0).assign(dose=np.resize([0.001, 0.1, 1, 100], 60))
+    doses = pw.plots.effects(pw.fractional("a ~ log(dose)", table), "dose")
+    assert (doses.get_xscale(), doses.get_xlabel()) == ("log", "dose (log scale)")
+    assert pw.plots.effects(pw.fractional(LAKE, lake), "depth").axes[0].get_xscale() == "linear"
+
+
+def test_without_a_covariate_residuals_are_drawn_by_row(lake):
+    figure = pw.plots.residuals(pw.dirichlet("sand + silt + clay ~ 1", lake))
+    assert_allclose(figure.axes[0].collections[0].get_offsets()[:, 0], np.arange(1, 40))

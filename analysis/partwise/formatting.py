@@ -96,8 +96,8 @@ def html_table(cells: pd.DataFrame) -> str:
 
     body = []
     previous: tuple[str, ...] = ()
-    for position, values in enumerate(cells.itertuples(index=False)):
-        own = () if labels is None else tuple(labels.iloc[position])
+    keys = [()] * len(cells) if labels is None else list(map(tuple, labels.to_numpy()))
+    for position, (own, values) in enumerate(zip(keys, cells.to_numpy(), strict=True)):
         row = []
         for level, label in enumerate(own):
             repeated = level < len(own) - 1 and own[: level + 1] == previous[: level + 1]

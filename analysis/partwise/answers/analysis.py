@@ -153,7 +153,10 @@ class Analysis:
 
     @cached_property
     def rows(self) -> pd.DataFrame:
-        return diagnosis.rows(self.fit)
+        table, checks = diagnosis.rows(self.fit), self._unless_refused("checks")
+        if checks is not None:
+            table.iloc[checks.attrs["outliers"], table.columns.get_loc("outlying")] = True
+        return table
 
     @cached_property
     def other_models(self) -> pd.DataFrame:
@@ -187,19 +190,14 @@ class Analysis:
         return [*said, findings.of_model(self.mean_fit)]
 
     def _on_data(self) -> list[str]:
-        return self.cautions
+        return [*self.cautions, *choice.hints(self._reading, self._options)]
 
     def _on_fit(self) -> list[str]:
         envelope, checks = map(self._unless_refused, ["envelope", "checks"])
-        hints = choice.hints(self._reading, self._options)
-        separate = not choice.names_model(self._options)
-        return [*verdict.of_fit(self.fit, envelope, checks, separate), *hints]
+        return verdict.of_fit(self.fit, envelope, checks, not choice.names_model(self._options))
 
     def _on_rows(self) -> list[str]:
-        sentence = verdict.of_rows(self.rows, self._unless_refused("checks"))
-        if not model_of(self.fit).has_distribution:  # nothing then says how far is too far
-            sentence = sentence.replace("Far from", "Farthest from", 1)
-        return [sentence]
+        return [verdict.of_rows(self.rows, self._unless_refused("checks"))]
 
     def _on_agreement(self) -> list[str]:
         tests = self._unless_refused("tests")

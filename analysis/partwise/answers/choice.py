@@ -14,6 +14,7 @@ from partwise.answers.reading import Reading
 from partwise.errors import PartwiseError, collecting, counted, listing, warn
 from partwise.models.fit import Fit, model_of
 from partwise.models.fractional import FractionalModel
+from partwise.models.model import in_prose
 from partwise.models.small_samples import small_sample_caution
 from partwise.models.wedderburn import WedderburnModel
 
@@ -29,7 +30,7 @@ def chosen_fit(reading: Reading, options: Options) -> tuple[Fit, str]:
     """The fit of `partwise fit`, and why it is that model."""
     if options.model != "auto":
         fit = _caller(options.model, reading, options)()
-        return fit, f"The {fit.model} model was asked for."
+        return fit, f"The {in_prose(fit.model)} model was asked for."
     data = reading.data
     lone = len(data.formula.responses) == 1
     if not data.shares.all():
@@ -46,12 +47,13 @@ def chosen_fit(reading: Reading, options: Options) -> tuple[Fit, str]:
     else:
         name, reason = "dirichlet", f"there are {len(data.parts)} parts and no zeros"
     taken = replace(options, random=None) if name == "wedderburn" else options
-    why, fit_it = f"The {name} model was chosen because {reason}.", _caller(name, reading, taken)
+    why = f"The {in_prose(name)} model was chosen because {reason}."
+    fit_it = _caller(name, reading, taken)
     try:
         if name == "wedderburn" and data.random and len(data.designs) == 1:
             warn(
-                "The wedderburn model, which takes the zeros, has no random intercept. The groups "
-                "count as clusters instead."
+                "The generalized Wedderburn model, which takes the zeros, has no random intercept. "
+                "The groups count as clusters instead."
             )
             clustered = replace(data, random=False, cov_type=options.cov_type or "cluster")
             return Fit(WedderburnModel(clustered, data.reference_position(options.reference))), why
@@ -61,7 +63,8 @@ def chosen_fit(reading: Reading, options: Options) -> tuple[Fit, str]:
             raise PartwiseError(f"{error} {why}") from None
         cause = str(error).split(". ")[0]
     return mean_fit(reading, options), (
-        f"The fractional model was chosen because the {name} model could not be fitted. {cause}."
+        f"The fractional logit model was chosen because the {in_prose(name)} model could not be "
+        f"fitted. {cause}."
     )
 
 

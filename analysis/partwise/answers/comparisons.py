@@ -8,7 +8,7 @@ import pandas as pd
 from partwise.errors import PartwiseError
 from partwise.formatting import decimals_for, number
 from partwise.formula.terms import aliases_of, partners
-from partwise.inference.contrasts import contrasts, means
+from partwise.inference.contrasts import AS_COVARIATE, contrasts, means
 from partwise.inference.levels import classes_of, label, levels_of
 from partwise.models.fit import Fit, model_of
 from partwise.models.model import Model
@@ -32,14 +32,23 @@ class Compared:
     @property
     def name(self) -> str:
         """The variable, or the term that merges its values."""
-        return str(self.means.columns[0])
+        return str(self.means.columns[0]).removesuffix(AS_COVARIATE)
+
+    @property
+    def by_name(self) -> str | None:
+        return self.by and str(self.means.columns[1]).removesuffix(AS_COVARIATE)
+
+    @property
+    def subject(self) -> str:
+        """For a caption."""
+        return f"{self.name} and {self.by_name}" if self.by else self.name
 
     @property
     def curves(self) -> str | None:
         """`by`, if it has few enough levels for a plot to give each a curve."""
         levels = self.means.iloc[:, 1]
-        few = self.by and levels.dtype.kind != "f" and levels.nunique() <= _MOST_CURVES
-        return self.by if few and self.by == levels.name else None
+        few = levels.dtype.kind != "f" and levels.nunique() <= _MOST_CURVES
+        return self.by if few and self.by == self.by_name else None
 
     @property
     def has_pairs_to_draw(self) -> bool:
@@ -49,18 +58,44 @@ class Compared:
     def summary(self) -> pd.DataFrame:
         """The means as a paper prints them, in percent, with the longer side down the page."""
         table = self.means[self.means["part"].isin(self.parts)]
-        keys = [table.iloc[:, i].map(label) for i in ([1, 0] if self.by else [0])]
-        cells = [
-            "{} ({}–{})".format(*(number(x, decimals_for(row[0], row[2] - row[1])) for x in row))
-            for row in 100 * table[["estimate", "conf_low", "conf_high"]].to_numpy()
-        ]
-        index = pd.MultiIndex.from_arrays([key[:: len(self.parts)] for key in keys])
+        if self.by:
+            table = table.iloc[pd.factorize(table.iloc[:, 1])[0].argsort(kind="stable")]
+        keys = [table.iloc[:: len(self.parts), i].map(label) for i in ([1, 0] if self.by else [0])]
+        names = [self.by_name, self.name][-len(keys) :]
+        cells = _with_intervals(100 * table[["estimate", "conf_low", "conf_high"]], "–")
+        index = pd.MultiIndex.from_arrays(keys, names=names)
         wide = pd.DataFrame(np.reshape(cells, (len(index), -1)), index, self.parts)
-        return (
-            wide.T.rename_axis("part")
-            if len(self.parts) > max(len(wide), 4) and not self.by
-            else wide
-        )
+        is_long = len(self.parts) > max(len(wide), 4) and not self.by
+        return wide.T.rename_axis("part") if is_long else wide
+
+    @property
+    def differences(self) -> pd.DataFrame:
+        """The contrasts as a paper prints them."""
+        if not len(self.contrasts):
+            return self.contrasts
+        table = self.contrasts[self.contrasts["part"].isin(self.parts)]
+        keys = [table["contrast"].rename(self.name), table["part"]]
+        if self.by:
+            keys.insert(0, table.iloc[:, 0].map(label).rename(self.by_name))
+        cells = {
+            "difference": _with_intervals(table[["estimate", "conf_low", "conf_high"]], " to "),
+            "p_adjusted": table["p_adjusted"].to_numpy(),
+            "ratio": _with_intervals(table[["ratio", "ratio_low", "ratio_high"]], "–", least=2),
+        }
+        return pd.DataFrame(cells, pd.MultiIndex.from_arrays(keys))
+
+
+def _with_intervals(table: pd.DataFrame, joint: str, least: int = 1) -> list[str]:
+    """As in "12.3 (10.1–14.9)", from the columns of an estimate and its bounds."""
+
+    def cell(estimate: float, low: float, high: float) -> str:
+        if not np.isfinite([estimate, low, high]).all():
+            return number(estimate if np.isfinite(estimate) else np.nan, least).replace("-", "−")
+        decimals = max(least, decimals_for(max(abs(estimate), abs(low), abs(high)), high - low))
+        own, start, end = (number(x, decimals).replace("-", "−") for x in (estimate, low, high))
+        return f"{own} ({start}{joint}{end})"
+
+    return [cell(*row) for row in table.to_numpy()]
 
 
 def comparisons(fit: Fit) -> list[Compared]:

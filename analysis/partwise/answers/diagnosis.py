@@ -35,7 +35,7 @@ def check(fit: Fit, n_boot: int | None, seed: int) -> Envelope | None:
     affordable = _WORK / (model.nobs * parts * (1 + model.estimator.size / 200) * cost)
     # Costly refits are too few to settle a close verdict, so it may overrun their budget.
     first, most = (
-        np.clip([affordable, affordable * min(cost, 6)], 99, [1000, 8000]).astype(int).tolist()
+        np.clip([affordable, affordable * min(cost, 30)], 99, [1000, 8000]).astype(int).tolist()
     )
     result = settled_envelope(model, seed, n_boot or first, n_boot or most)
     return result if model is whole else replace(result, sampled_from=int(whole.nobs))

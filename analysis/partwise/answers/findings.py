@@ -11,6 +11,7 @@ from partwise.formatting import decimals_for, number, p_clause
 from partwise.inference.hypotheses import OF_PRECISION
 from partwise.inference.levels import label
 from partwise.models.fit import Fit, model_of
+from partwise.models.model import in_prose
 from partwise.numerics.permutation import BORDERLINE, LEVEL
 
 _MOST_EFFECTS = 3
@@ -54,9 +55,12 @@ def of_tests(tests: pd.DataFrame) -> str:
         pvalues = pvalues[~(tests["least_p"] >= LEVEL)]
     clear, unclear = pvalues < LEVEL - BORDERLINE, pvalues > LEVEL + BORDERLINE
     of_precision = pvalues.index.astype(str).str.endswith(OF_PRECISION)
+    joint = pvalues.index.isin(tests.attrs.get("interactions", [])) & ~of_precision
+    overall = " overall" * bool((joint & clear).any())
     sentences = []
     for kind, claim in [
-        (~of_precision, "of an association with"),
+        (~of_precision & ~joint, f"of an{overall} association with"),
+        (joint, "of the interaction{s}"),
         (of_precision, "that the precision varies with"),
     ]:
         for chosen, strength in [
@@ -69,7 +73,8 @@ def of_tests(tests: pd.DataFrame) -> str:
                 for term, pvalue in pvalues[kind & chosen].items()
             ]
             if terms:
-                sentences.append(f"There is {strength} {claim} {listing(terms, most=12)}.")
+                what = claim.format(s="s" * (len(terms) > 1))
+                sentences.append(f"There is {strength} {what} {listing(terms, most=12)}.")
     return " ".join(sentences)
 
 
@@ -118,11 +123,11 @@ def _of_comparison(compared: Compared) -> str:
             f"{sentence} Of the {len(pairs)} pairs of levels, a difference is clear for "
             f"{listing(differing, most=6)}."
         )
-    within = table.columns[0]
+    within, by = table.columns[0], compared.by_name
     levels = list(dict.fromkeys(table[within]))
     shown = [level for level in levels if (clear[within] == level).any()]
     sentences = [
-        f"Where {within} is {label(level)}, {_clearest(compared, clear[clear[within] == level])}."
+        f"Where {by} is {label(level)}, {_clearest(compared, clear[clear[within] == level])}."
         for level in shown[:2]
     ]
     for rest, verdict in [
@@ -130,7 +135,7 @@ def _of_comparison(compared: Compared) -> str:
         ([level for level in levels if level not in shown], "No difference is clear"),
     ]:
         if rest:
-            sentences.append(f"{verdict} where {within} is {listing(map(label, rest), most=5)}.")
+            sentences.append(f"{verdict} where {by} is {listing(map(label, rest), most=5)}.")
     return " ".join(sentences)
 
 
@@ -169,7 +174,7 @@ def of_agreement(table: pd.DataFrame) -> str:
     turned = (others[clear].mul(own[clear], axis=0) < 0).any(axis=0)
 
     def models(names: pd.Index) -> str:
-        return f"the {listing(names)} model{'s' * (len(names) > 1)}"
+        return f"the {listing(map(in_prose, names))} model{'s' * (len(names) > 1)}"
 
     most = np.ceil(10 * gaps.max().max()) / 10
     if turned.any():

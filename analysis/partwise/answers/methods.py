@@ -8,7 +8,7 @@ from partwise.citations import Source, cite
 from partwise.diagnostics.envelope import Envelope
 from partwise.inference.hypotheses import TEST_NAMES
 from partwise.models.fit import Fit, model_of
-from partwise.models.model import Model
+from partwise.models.model import Model, in_prose
 
 _BELL = Source(
     ["Bell, R. M.", "McCaffrey, D. F."],
@@ -102,7 +102,7 @@ class Methods:
         kind = tests["test"].iloc[0]
         how = f"{TEST_NAMES[kind]} test"
         if kind == "lr" and mean.name != model.name:
-            how += f" in the {model.name} model"
+            how += f" in the {in_prose(model.name)} model"
         if kind == "permutation":
             counts = tests["n_perm"]
             sizes = " to ".join(f"{n:,}" for n in sorted({counts.min(), counts.max()}))
@@ -116,9 +116,12 @@ class Methods:
                 how += f", on {sizes} arrangements"
             else:
                 how += ", with the chi-square in its place where the sample was large enough"
+        jointly = " across all parts" * (len(mean.named_parts) > 1)
+        if len(tests) == 1:
+            return f"The term was tested{jointly} by a {how}."
         return (
-            f"Each term was tested across all parts, after any other terms (type II), by a {how}."
-            + " These p-values are not adjusted for the number of terms." * (len(tests) > 1)
+            f"Each term was tested{jointly} after the others (type II), by a {how}. These p-values "
+            "are not adjusted for the number of terms."
         )
 
     def _of_intervals(self, model: Model) -> str:
@@ -132,10 +135,12 @@ class Methods:
         )
         if not model.effect_aliases:
             return f"The 95% intervals come from {source}."
+        several = len(model.effect_aliases) > 1
         return (
-            "Shares and their differences are averaged over any other covariates, and their 95% "
-            f"intervals come from {source}. Comparisons of levels are adjusted for multiplicity "
-            f"within each covariate{self._cite(_HOLM)}."
+            "Shares and their differences are averaged over the other covariates. "
+            * several
+            + f"The 95% intervals come from {source}. The p-values of differences are adjusted for "
+            f"multiplicity{' within each covariate' * several}{self._cite(_HOLM)}."
         )
 
 

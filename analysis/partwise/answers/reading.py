@@ -9,7 +9,6 @@ from typing import Any
 
 import pandas as pd
 
-import partwise
 from partwise.answers.options import Options
 from partwise.columns import as_list, can_group, find_column, refuse_rows
 from partwise.errors import PartwiseError, counted, listing, warn
@@ -84,8 +83,7 @@ def load(source: Any, formula: str, options: Options) -> Reading:
     if has_covariates and not is_long:
         table = table.drop(columns=[n for n in aside if n not in (unit, *parsed.excluded)])
 
-    function = getattr(partwise, options.model, None) if isinstance(options.model, str) else None
-    as_counts = declared_by(function or options.model).takes_counts
+    as_counts = declared_by(options.model).takes_counts
 
     def prepared() -> ModelData:
         weights, groups, random = options.weights, options.groups, options.random

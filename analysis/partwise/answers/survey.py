@@ -14,6 +14,7 @@ from partwise.models.beta import BetaModel
 from partwise.models.dirichlet import DirichletModel
 from partwise.models.fit import Fit, model_of
 from partwise.models.logratio import LogratioModel
+from partwise.models.model import in_prose
 from partwise.models.wedderburn import WedderburnModel
 
 _MOST_CURVES = 4
@@ -52,7 +53,7 @@ def other_models(fit: Fit, effects: pd.DataFrame, known: Fit | None = None) -> p
         (WedderburnModel, [mean]),
         (LogratioModel, [mean]),
     ]:
-        if kind.name == model.name or not (kind.takes_zeros or data.shares.all()):
+        if own.empty or kind.name == model.name or not (kind.takes_zeros or data.shares.all()):
             continue
         try:
             with collecting([]):  # only the estimates are used
@@ -61,8 +62,10 @@ def other_models(fit: Fit, effects: pd.DataFrame, known: Fit | None = None) -> p
                 theirs = marginal_effects(other).set_index(EFFECT_KEYS)
             columns[kind.name] = theirs["estimate"].reindex(own.index)
         except PartwiseError as error:
-            reasons.append(f"The {kind.name} model could not be fitted. {error}")
-    if not data.shares.all():
+            reasons.append(f"The {in_prose(kind.name)} model could not be fitted. {error}")
+    if own.empty:
+        reasons = ["With no covariate, there is no effect to compare."]
+    elif not data.shares.all():
         reasons.append("The other models cannot take zeros. Replace them (--zeros) to compare.")
     table = pd.DataFrame(columns)
     table.attrs["notes"] = reasons

@@ -1,5 +1,6 @@
 """Whether a model fits, why not and what helps, in sentences for a paper."""
 
+import numpy as np
 import pandas as pd
 from scipy import special
 
@@ -8,6 +9,7 @@ from partwise.diagnostics.envelope import BORDERLINE, Envelope
 from partwise.errors import listing, name_rows
 from partwise.formatting import p_clause
 from partwise.models.fit import Fit, model_of
+from partwise.models.model import in_prose
 
 _FAULTS = {
     "trend": "a wrong form of the mean",
@@ -59,9 +61,7 @@ def _bearing(fit: Fit, on_the_mean: bool, separate: bool) -> str:
 
 
 def _name(fit: Fit) -> str:
-    model = model_of(fit)
-    proper = model.title.split()[0] in model.method  # it has its capital within a sentence too
-    return model.title if proper else model.title[0].lower() + model.title[1:]
+    return f"{in_prose(fit.model)} model"
 
 
 def _without_cause(fit: Fit, envelope: Envelope | None) -> str:
@@ -86,8 +86,8 @@ def _rejects(envelope: Envelope) -> bool:
 def of_check(fit: Fit, result: Envelope | None) -> str:
     if result is None:
         return (
-            f"The {fit.model} model assumes no distribution, so no envelope can test it: judge it "
-            "from the residual plots."
+            f"The {_name(fit)} assumes no distribution, so no envelope can test it: judge it from "
+            "the residual plots."
         )
     clause = p_clause(result.pvalue)
     if result.pvalue > BORDERLINE[1]:
@@ -130,14 +130,21 @@ def method_sentence(
 
 def of_rows(table: pd.DataFrame, checks: pd.DataFrame | None = None) -> str:
     """`table` is from `rows`. Given `checks`, far rows that `of_fit` names are left to it."""
-    flags = {"outlying": "Far from the model", "influential": "Moving the estimates markedly"}
-    otherwise = "No row is far from the model or moves the estimates markedly."
-    if checks is not None and "outliers" in checks.attrs["causes"]:
-        del flags["outlying"]
-        otherwise = "No single row moves the estimates markedly."
+    told = checks is not None and "outliers" in checks.attrs["causes"]
+    far, moving = (np.flatnonzero(table[flag]) for flag in ("outlying", "influential"))
+    if checks is not None and told:
+        far = np.setdiff1d(far, checks.attrs["outliers"])
+    # Without an alarm, that a row is the farthest is all that can be said.
+    lying = "lie{s} far from the model too" if told else "lie{s} farthest from the model"
+    claims = [(far, lying), (moving, "move{s} the estimates markedly")]
+    if np.array_equal(far, moving):
+        claims = [(far, " and ".join(claim for _, claim in claims))]
     said = [
-        f"{words}: {name_rows(table.index[table[flag]])}."
-        for flag, words in flags.items()
-        if table[flag].any()
+        f"{name_rows(table.index[rows])} {claim.format(s='s' * (len(rows) == 1))}."
+        for rows, claim in claims
+        if len(rows)
     ]
-    return " ".join(said) or otherwise
+    if told and not said:
+        return "No single row moves the estimates markedly."
+    nothing = "No row is far from the model or moves the estimates markedly."
+    return " ".join(each[0].upper() + each[1:] for each in said) or nothing

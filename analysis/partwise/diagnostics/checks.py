@@ -60,6 +60,7 @@ def checks(fit: Fit, rng: Seed = None) -> pd.DataFrame:
     table = pd.DataFrame(lines, columns=COLUMNS).astype({"p_value": float, "p_adjusted": float})
     table.attrs["causes"] = {s.check: s.description for s in causes}
     table.attrs["remedies"] = {check: remedy.words for check, remedy in remedies.items()}
+    table.attrs["outliers"] = [int(row) for s in causes if s.check == "outliers" for row in s.rows]
     return table
 
 

@@ -8,9 +8,8 @@ import pandas as pd
 from partwise.models.model import Model
 from partwise.models.prediction import on_frame
 from partwise.numerics.arrays import Array, spans
-from partwise.numerics.estimator import ALL, Estimator
 
-_MOST_VALUES = 2_000_000
+_MOST_VALUES = 500_000
 
 
 class Averages(NamedTuple):
@@ -28,12 +27,33 @@ class Averages(NamedTuple):
 
 
 def over_rows(model: Model, frame: pd.DataFrame, weights: Array) -> Averages:
-    """The weighted sum over the rows of `frame`."""
-    return _stacked([_sums(model, on_frame(model, model.estimator, frame), weights, ALL)])
+    """Weighted sums over the rows of `frame`: one for each run of as many rows as `weights`."""
+    where = on_frame(model, model.estimator, frame)
+    eta, count = where.predictors(model.theta), len(frame) // len(weights)
+    means, weights = where.means(eta), np.tile(weights, count)
+    weighted = np.where(means < model.vanishing[:, None, None], 0, means) * weights
+
+    def summed(values: Array) -> Array:
+        sums = [
+            values[which].reshape(block.predictors, count, -1).swapaxes(0, 1)
+            @ block.basis.reshape(len(block.basis), count, -1).transpose(1, 2, 0)
+            for block, which, _ in where.layout()
+        ]
+        return np.concatenate([each.reshape(count, -1) for each in sums], axis=1)
+
+    parts = range(len(model.parts))
+    gradients = [summed(where.log_mean_slopes(eta, part) * weighted[part]) for part in parts]
+    predictors = sum(block.predictors for block in where.blocks[: model.n_mean_designs])
+    ones = np.broadcast_to(weights, eta.shape) * (np.arange(len(eta)) < predictors)[:, None, None]
+    shares = weighted[: len(parts)].reshape(len(parts), count, -1).sum(axis=2).T
+    return Averages(shares, np.stack(gradients, axis=1), summed(ones))
 
 
-def at_settings(model: Model, settings: pd.DataFrame) -> Averages:
-    """Each row of `settings` fixes some covariates. The others vary as they do in the data."""
+def at_settings(model: Model, settings: pd.DataFrame, most: int | None = None) -> Averages:
+    """Each row of `settings` fixes some covariates. The others vary as they do in the data.
+
+    For a picture, a fixed sample of `most` rows may stand for the data.
+    """
     frame = model.data.frame
     others = [alias for alias in model.effect_aliases if alias not in settings]
     kinds = np.zeros(len(frame), dtype=int)
@@ -41,33 +61,17 @@ def at_settings(model: Model, settings: pd.DataFrame) -> Averages:
         kinds = frame.groupby(others, observed=True, sort=False).ngroup().to_numpy()
     first = np.unique(kinds, return_index=True)[1]
     weights = np.bincount(kinds, model.data.weights) / model.nobs
+    if most is not None and len(first) > most:
+        first = np.random.default_rng(0).choice(first, most, p=weights)
+        weights = np.full(most, 1 / most)
     width = model.estimator.parts + len(model.data.designs[0].columns)
     found = []
     for some in spans(len(settings), _MOST_VALUES // (len(first) * width)):
         fixed = settings.iloc[some]
         grid = frame[others].iloc[np.tile(first, len(fixed))]
         grid = grid.assign(**{alias: c.array.repeat(len(first)) for alias, c in fixed.items()})
-        where = on_frame(model, model.estimator, grid)
-        found += [_sums(model, where, weights, rows) for rows in spans(len(grid), len(first))]
-    return _stacked(found)
-
-
-def _sums(model: Model, where: Estimator, weights: Array, rows: slice) -> tuple[Array, ...]:
-    eta = where.predictors(model.theta, rows)
-    means = where.means(eta)
-    weighted = np.where(means < model.vanishing[:, None, None], 0, means) * weights
-    gradients = [
-        where.sum_over_rows(where.log_mean_slopes(eta, part) * weighted[part], rows)[0]
-        for part in range(len(model.parts))
-    ]
-    predictors = sum(block.predictors for block in where.blocks[: model.n_mean_designs])
-    ones = np.broadcast_to(weights, eta.shape) * (np.arange(len(eta)) < predictors)[:, None, None]
-    shares = weighted.sum(axis=(1, 2))[: len(model.parts)]
-    return shares, np.array(gradients), where.sum_over_rows(ones, rows)[0]
-
-
-def _stacked(found: list[tuple[Array, ...]]) -> Averages:
-    return Averages(*map(np.array, zip(*found, strict=True)))
+        found.append(over_rows(model, grid, weights))
+    return Averages(*map(np.concatenate, zip(*found, strict=True)))
 
 
 def errors_of(model: Model, averages: Averages) -> tuple[Array, Array]:

@@ -15,6 +15,7 @@ from partwise.inference.levels import alias_of, classes_of, label, levels_of
 from partwise.models.fit import Fit, model_of
 from partwise.models.model import Model, critical_values
 
+AS_COVARIATE = " (covariate)"  # marks one that has the name of a table's own column
 _MOST_GRADIENTS = 30_000_000
 By = str | Sequence[str] | None
 
@@ -36,7 +37,11 @@ def means(
     model = model_of(fit)
     labels, settings = _grid(model, _listed(by), values)
     _refuse_too_many(model, len(settings), "means")
-    found = at_settings(model, settings)
+    return _beside(labels, shares_of(model, at_settings(model, settings), level))
+
+
+def shares_of(model: Model, found: Averages, level: float) -> pd.DataFrame:
+    """A line per setting and part, with the share and its interval."""
     shares, (errors, df) = found.shares.clip(0, 1), errors_of(model, found)
     with np.errstate(all="ignore"):
         margins = critical_values(df, level) * errors / (shares * (1 - shares))
@@ -48,7 +53,7 @@ def means(
     high = np.where(absent, unseen, np.where(whole, 1, high))
     columns = {"estimate": np.where(whole, 1, shares), "conf_low": low, "conf_high": high}
     table = {name: each.ravel() for name, each in columns.items()}
-    return _beside(labels, pd.DataFrame({"part": np.tile(model.parts, len(shares)), **table}))
+    return pd.DataFrame({"part": np.tile(model.parts, len(shares)), **table})
 
 
 def contrasts(
@@ -124,7 +129,7 @@ def _grid(
 
 
 def _beside(labels: pd.DataFrame, table: pd.DataFrame) -> pd.DataFrame:
-    labels = labels.rename(columns=lambda name: f"{name} (covariate)" if name in table else name)
+    labels = labels.rename(columns=lambda name: name + AS_COVARIATE if name in table else name)
     repeated = labels.loc[labels.index.repeat(len(table) // len(labels))]
     return pd.concat([repeated.reset_index(drop=True), table], axis=1)
 

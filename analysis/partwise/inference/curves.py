@@ -9,9 +9,12 @@ import pandas as pd
 from partwise.columns import find_column
 from partwise.formula.covariates import is_factor
 from partwise.formula.terms import merged_rows
+from partwise.inference.averages import at_settings
+from partwise.inference.contrasts import shares_of
+from partwise.inference.levels import alias_of, levels_of
 from partwise.models.fit import Fit, model_of
 
-_POINTS = 100
+_POINTS, _SAMPLED_SHARES = 100, 10_000
 
 
 def effect_curve(
@@ -38,6 +41,20 @@ def across(column: pd.Series) -> np.ndarray:
     if column.dtype.kind == "M":
         return pd.date_range(column.min(), column.max(), _POINTS).to_numpy()
     return np.linspace(column.min(), column.max(), _POINTS)
+
+
+def averaged_curve(
+    fit: Fit, variable: str, values: np.ndarray, at: Mapping[str, Any], level: float
+) -> pd.DataFrame:
+    """As `curve_at`, but averaged over the other covariates as `pw.means` is."""
+    model, settings = model_of(fit), {}
+    held = {name: [value] for name, value in at.items()}
+    for name, given in (held | {variable: list(values)}).items():
+        alias = alias_of(model, name)
+        chosen = levels_of(model, alias, given).array
+        settings[alias] = chosen.repeat(len(values) // len(chosen))
+    most = max(100, _SAMPLED_SHARES // len(model.parts))
+    return shares_of(model, at_settings(model, pd.DataFrame(settings), most), level)
 
 
 def curve_at(

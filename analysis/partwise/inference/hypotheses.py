@@ -153,6 +153,8 @@ def anova(
         result = _large_sample_test(inner, outer, _nesting(inner, outer), chosen)
         rows.append([result.statistic, result.df, result.pvalue, chosen])
     table = pd.DataFrame(rows, pd.Index(list(terms), name="term"), columns)
+    joint = [t.name for design in model.data.designs for t in design.terms if len(t.factors) > 1]
+    table.attrs["interactions"] = joint
     return table.astype({"statistic": float, "p_value": float})
 
 

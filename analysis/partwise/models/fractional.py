@@ -36,7 +36,7 @@ MULLAHY = Source(
 class FractionalModel(UnboundedModel):
     name = "fractional"
     title = "Fractional logit regression"
-    method = "a fractional multinomial logit"
+    method = "fractional logit regression"
     sources = (PAPKE, MULLAHY)
     takes_zeros = True
     estimator: FractionalEstimator

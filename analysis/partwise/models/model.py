@@ -354,14 +354,22 @@ class Model(ABC):
         return {}
 
 
-def declared_by(function: Any) -> type[Model]:
-    """The class that holds the facts of a model function, which has its name; else the defaults."""
+def declared_by(name: Any) -> type[Model]:
+    """The class that holds the facts of a model, by its name or function; else the defaults."""
     kinds: list[type[Model]] = Model.__subclasses__()
     for kind in kinds:
-        if getattr(kind, "name", "") == getattr(function, "__name__", None):
+        if getattr(kind, "name", "") == getattr(name, "__name__", name):
             return kind
         kinds += kind.__subclasses__()
     return Model
+
+
+def in_prose(name: str) -> str:
+    """A model as a sentence calls it, before the word "model": "beta", but "Dirichlet"."""
+    kind = declared_by(name)
+    words = getattr(kind, "title", name).partition(" regression")[0]
+    is_proper = words.split()[0] in getattr(kind, "method", "")
+    return words if is_proper else words[0].lower() + words[1:]
 
 
 def critical_values(df: Array, level: float) -> Array:

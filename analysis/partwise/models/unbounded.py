@@ -55,5 +55,5 @@ class UnboundedModel(Model):
         cause = f"The part {'; '.join(places[:3])}{more}"
         self.caution(
             f"{cause if places else 'The terms tell the bounds from the other values exactly'}. "
-            "Some coefficients are therefore infinite, and are left blank."
+            "Some coefficients therefore have no finite estimate."
         )

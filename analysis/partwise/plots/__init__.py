@@ -1,7 +1,7 @@
 """Pictures of data and results, in one colour-blind-safe style.
 
 A function returns the Axes that it drew, or the Figure if it drew one panel per part. Given `ax`,
-it draws everything in that one panel. A figure holds 30 parts; past that it shows those that matter
+it draws everything in that one panel. A figure holds 30 parts; past that it shows some that matter
 most to it, and says so.
 """
 

@@ -19,6 +19,7 @@ from partwise.plots import clouds, layout, scales, style
 from partwise.plots.labels import label_points, largest
 
 _FITTED = "fitted share"
+_WORST_PARTS = 12  # shown, when there is no room for all
 
 
 def _name(kind: str) -> str:
@@ -28,7 +29,8 @@ def _name(kind: str) -> str:
 def _columns(fit: Fit, kind: str) -> tuple[pd.DataFrame, list[int], str]:
     """The residuals, the positions of the columns to draw, and a note if those are not all."""
     table = pd.DataFrame(fit.residuals(kind))
-    places = layout.foremost(table.abs().max())
+    most = layout.MOST_PANELS if table.shape[1] <= layout.MOST_PANELS else _WORST_PARTS
+    places = layout.foremost(table.abs().max(), most)
     note = layout.left_out(len(places), table.shape[1], "with the largest residuals")
     return table, places, note
 
@@ -88,7 +90,7 @@ def _across(fit: Fit, against: str | pd.Series | None, place: int, count: int) -
     index = model.data.index
     if isinstance(against, pd.Series):
         return against if against.index.equals(index) else against.loc[index]
-    if against is None and count < len(fit.parts):
+    if against is None and (count < len(fit.parts) or not model.effect_aliases):
         return pd.Series(np.arange(1, len(index) + 1), name="position of the row")
     if against is None:
         return pd.Series(model.means[place], name=_FITTED)

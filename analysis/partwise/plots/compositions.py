@@ -143,7 +143,7 @@ def composition(
     if levels:
         layout.names_below([ax], _written(values.iloc[starts]), middles)
         ax.vlines(starts[1:] - 0.5, 0, 1, color=style.INK, lw=1)
-    elif values.dtype.kind in "iufM":
+    elif values.dtype.kind in "iufM" and len(values) > _MOST_LEVELS:
         places = np.unique(np.linspace(0, len(values) - 1, 7).round().astype(int))
         layout.names_below([ax], _written(values.iloc[places]), places)
     else:

@@ -11,7 +11,7 @@ from matplotlib.axes import Axes
 from partwise.columns import find_column
 from partwise.errors import PartwiseError
 from partwise.formula.covariates import is_factor
-from partwise.inference.curves import across, curve_at, observed
+from partwise.inference.curves import across, averaged_curve, curve_at, observed
 from partwise.inference.levels import alias_of
 from partwise.models.fit import Fit, model_of
 from partwise.plots import clouds, layout, scales, style, text
@@ -26,6 +26,7 @@ def effects(
     *,
     by: str | None = None,
     at: Mapping[str, Any] | None = None,
+    average: bool = False,
     level: float = 0.95,
     parts: Sequence[str] | None = None,
     ax: Axes | None = None,
@@ -33,8 +34,9 @@ def effects(
     """`pw.effect_curve` with its confidence band, over the data. A factor `by` gets one curve
     for each level.
 
-    A term that merges values, like I(depth > 50), is shown by its classes. `parts` chooses the
-    panels; by default all are drawn, or the 30 that change most.
+    With `average`, the shares are those of `pw.means`: other covariates vary as in the data, unless
+    `at` holds them. A term that merges values, like I(depth > 50), is shown by its classes. `parts`
+    chooses the panels; by default all are drawn, or the 30 that change most.
     """
     variable, column, values = _covariate(fit, variable)
     settings, factor = [dict(at or {})], None
@@ -44,7 +46,8 @@ def effects(
             raise PartwiseError(f"by must be a factor. Hold {by!r} at a value with at=.")
         settings = [{**settings[0], by: choice} for choice in choices]
     numbers = ["estimate", "conf_low", "conf_high"]
-    curves = [curve_at(fit, variable, values, setting, level)[numbers] for setting in settings]
+    shares_at = averaged_curve if average else curve_at
+    curves = [shares_at(fit, variable, values, setting, level)[numbers] for setting in settings]
     fitted = np.reshape(curves, (len(settings), len(values), -1, 3))  # level, value, part, number
     places, note = _places(fit, parts, fitted[..., 0])
     names, shares = [fit.parts[place] for place in places], model_of(fit).data.shares[places]
@@ -54,6 +57,9 @@ def effects(
     along = "x" if side else "y"
     quantity = names[0] if len(names) == 1 else "share"
     quantity += scales.stretch_small(axes, along, shares.max(axis=1))
+    if logs := _spans_decades(column):
+        for own in axes:
+            own.set_xscale("log")
     # Panels tell the parts apart, which frees colour for the levels of `by`.
     by_level = factor is not None and (ax is None or len(names) == 1)
     shades = np.array([style.level_colour(number) for number in range(len(settings))])
@@ -64,7 +70,7 @@ def effects(
         shade: Any = style.colour(place)
         dots = shades[factor.cat.codes] if factor is not None and by_level else shade
         x, y = (share, spots) if side else (spots, share)
-        clouds.scatter(own, x, y, dots, len(axes), scale=0.6, alpha=0.35)
+        clouds.scatter(own, x, y, dots, len(axes), scale=0.6, alpha=0.35 if len(x) > 100 else 0.6)
         for number, curve in enumerate(fitted[:, :, place]):
             colour = shades[number] if by_level else shade
             if levels:
@@ -82,7 +88,7 @@ def effects(
     elif factor is not None:
         note += f" Each colour is one of the {len(settings)} levels of {factor.name}."
     layout.key_to_parts(axes, names, places)
-    x, y = (quantity, column.name) if side else (column.name, quantity)
+    x, y = (quantity, column.name) if side else (f"{column.name}{' (log scale)' * logs}", quantity)
     return layout.finish(axes, x, y, note)
 
 
@@ -93,10 +99,19 @@ def _covariate(fit: Fit, variable: str) -> tuple[str, pd.Series, np.ndarray]:
         variable = variable if variable in model.data.covariates else _column_of(fit, variable)
     column = observed(fit, variable)
     if not is_factor(column):
+        if _spans_decades(column):
+            return variable, column, np.geomspace(column.min(), column.max(), 100)
         return variable, column, across(column)
     first = np.unique(column.cat.codes, return_index=True)[1]
     column = column.cat.remove_unused_categories()
     return variable, column, observed(fit, variable, merged=False).iloc[first].to_numpy()
+
+
+def _spans_decades(column: pd.Series) -> bool:
+    """Whether a plain axis would crush most rows against zero, as it does doses."""
+    if column.dtype.kind not in "iuf" or column.min() <= 0:
+        return False
+    return bool(column.max() > max(100 * column.min(), 10 * column.median()))
 
 
 def _column_of(fit: Fit, term: str) -> Any:
@@ -163,6 +178,8 @@ def _name_covariate(
         layout.names_below(axes, levels)
     elif column.dtype.kind == "M":
         scales.of_dates(axes)
+    elif _spans_decades(column):
+        scales.of_logs(axes)
     else:
         layout.share_numbers(axes, "x", guides=False)
 

@@ -160,6 +160,10 @@ def share(axes: Sequence[Any], which: str) -> tuple[float, float]:
     ranges = np.array([getattr(ax, f"get_{which}lim")() for ax in axes])
     low, high = ranges.min(), ranges.max()
     if axes[0] is not axes[-1]:
+        if getattr(axes[0], f"get_autoscale{which}_on")():  # a narrow panel brings a thin margin
+            scale = getattr(axes[0], f"{which}axis").get_transform()
+            ends = scale.transform(np.array([low, high]))
+            low, high = scale.inverted().transform(ends + np.ptp(ends) * np.array([-0.025, 0.025]))
         for ax in axes:
             getattr(ax, f"set_{which}lim")(low, high)
     return low, high

@@ -1,4 +1,4 @@
-"""Axes of shares and of dates."""
+"""Axes of shares, logarithms and dates."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -45,6 +45,17 @@ def of_shares(axes: Sequence[Any], which: str) -> None:
         if tick <= high and np.abs(_root(tick) - _root(np.array(ticks))).min() >= gap:
             ticks.append(tick)
     layout.share_numbers(axes, which, style.percent, lambda: FixedLocator(sorted(ticks)))
+
+
+def of_logs(axes: Sequence[Any]) -> None:
+    """As many powers of ten as there is room for."""
+    low, high = np.log10(layout.share(axes, "x"))
+    powers = np.arange(np.ceil(low), high)
+    ticks = 10 ** powers[:: -(-len(powers) // max(2, int(layout.inches(axes[0])[0] / 0.5)))]
+    for ax in axes:
+        ax.minorticks_off()
+    for ax in layout.outer(axes, "x"):
+        ax.set_xticks(ticks, [f"{tick:g}" for tick in ticks])
 
 
 def of_dates(axes: Sequence[Any]) -> None:

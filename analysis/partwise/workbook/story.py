@@ -75,6 +75,8 @@ _HEADINGS = {
     "conf_high": "upper",
     "likelihood_distance": "likelihood distance",
     "cooks_distance": "Cook's distance",
+    "chi_square": "chi-square",
+    "mahalanobis": "Mahalanobis distance",
 }
 
 

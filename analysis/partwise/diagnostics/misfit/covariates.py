@@ -87,6 +87,8 @@ def trend(evidence: Evidence, only: tuple[str, ...] | None = None) -> Suspect | 
     names = [evidence.data.formula.readable(alias) for alias in aliases]
     if len(names) == 2:
         description = f"the association with {names[0]} depends on {names[1]}"
+    elif aliases[0] in evidence.model.effect_aliases and is_factor(frame[aliases[0]]):
+        description = f"the mean shares differ by {names[0]} in a way that the formula lacks"
     elif aliases[0] in evidence.model.effect_aliases:
         description = f"the mean shares follow {names[0]} in a curve that the formula lacks"
     else:

@@ -8,7 +8,7 @@ from partwise.errors import counted, listing, name_rows
 from partwise.numerics.added_columns import simes
 from partwise.numerics.arrays import Array, Indices
 
-_TAIL_DF = 20  # without a distribution, a row must be too far out even for this t
+_TAIL_DF = 60  # without a distribution, a row must be too far out even for this t
 _NAMED = 0.01  # the p-value at which one more row or part joins the subject
 
 
@@ -107,6 +107,9 @@ def outliers(evidence: Evidence) -> Suspect | None:
         rows = np.array([farthest])
     subject = name_rows(evidence.data.index[rows])
     description = f"{subject} {'lies' if len(rows) == 1 else 'lie'} far from the model"
+    parts = np.unique(pvalues[:, rows].argmin(axis=0))
+    if len(pvalues) > 1 and len(parts) == 1:
+        description += f", in {evidence.data.parts[parts[0]]}"
     gain = evidence.gain_from_rows(rows)
     return Suspect("outliers", subject, p_value, gain, description, rows=evidence.positions[rows])
 

@@ -17,7 +17,7 @@ from partwise.formula.covariates import is_factor
 from partwise.formula.syntax import aliases_in
 from partwise.models.fractional import FractionalModel
 from partwise.models.logratio import LogratioModel
-from partwise.models.model import Model
+from partwise.models.model import Model, in_prose
 from partwise.models.wedderburn import WedderburnModel
 
 _QUIET = 0.01  # a check above this is near enough silent, among five
@@ -121,7 +121,7 @@ def _other_model(kind: type[Model], model: Model) -> Remedy:
     text = f"--model {kind.name}"
     if len(data.formula.sides) > 1:
         text += f' --formula "{refit.data.formula.text}"'
-    return Remedy(text, f"The {kind.name} model fits better.", refit)
+    return Remedy(text, f"The {in_prose(kind.name)} model fits better.", refit)
 
 
 def _mend_correlation(_: Suspect, evidence: Evidence) -> Remedy | None:
@@ -137,7 +137,8 @@ def _mend_boundary(_: Suspect, evidence: Evidence) -> Remedy | None:
         with suppress(PartwiseError):
             remedy = _other_model(kind, evidence.model)
             if _squared_error(remedy.model) < 0.99 * _squared_error(evidence.model):
-                words = f"The {kind.name} model, which takes zeros, comes closer to the shares."
+                name = in_prose(kind.name)
+                words = f"The {name} model, which takes zeros, comes closer to the shares."
                 return remedy._replace(words=words)
     return None
 
