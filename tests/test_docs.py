@@ -62,12 +62,16 @@ def test_sweep_examples_are_valid(page, tmp_path):
 
 
 def test_links_lead_somewhere():
-    links = [
-        (page, link)
-        for page in PAGES
-        for link in re.findall(r"\]\(([^)#:]+)[)#]", page.read_text())
-    ]
-    assert links and [link for page, link in links if not (page.parent / link).exists()] == []
+    def leads(page, file, anchor):
+        target = page.parent / file if file else page
+        if not anchor:
+            return target.exists()
+        headings = re.findall(r"(?m)^#+ (.*)", target.read_text(encoding="utf-8").lower())
+        return anchor in [re.sub(r"[^\w -]", "", each).replace(" ", "-") for each in headings]
+
+    pattern = r"\]\(([^)#:]*)(?:#([^)]+))?\)"
+    links = [(page, *link) for page in PAGES for link in re.findall(pattern, page.read_text())]
+    assert links and [link for link in links if not leads(*link)] == []
 
 
 def test_the_manual_names_everything_public():

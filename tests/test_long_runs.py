@@ -1,6 +1,7 @@
 """Interruptions and clusters. Every process here is the test's own, on the loopback address."""
 
 import contextlib
+import itertools
 import json
 import signal
 import subprocess
@@ -8,6 +9,7 @@ import sys
 import time
 import zipfile
 from concurrent.futures import ThreadPoolExecutor
+from types import SimpleNamespace
 
 import distributed
 import numpy as np
@@ -180,6 +182,13 @@ def test_checkpoints_stay_until_the_report_is_written(tmp_path, monkeypatch, run
 def test_a_scheduler_with_no_workers_is_reported_and_given_up(monkeypatch, capsys):
     monkeypatch.setattr(parallel, "SILENCE", 0)
     monkeypatch.setattr(parallel, "PATIENCE", 0.3)
+    naps = itertools.count()
+
+    def nap(seconds):
+        assert next(naps) < 200, "it would wait for ever"
+        time.sleep(seconds)
+
+    monkeypatch.setattr(parallel, "time", SimpleNamespace(sleep=nap, monotonic=time.monotonic))
     local = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
     with (
         distributed.LocalCluster(n_workers=0, **local) as empty,

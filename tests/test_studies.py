@@ -110,15 +110,19 @@ def test_the_error_over_draws_is_their_spread():
     )
 
 
-def test_further_draws_have_other_covariates_and_leave_the_first_alone():
+def test_further_draws_have_other_covariates_and_leave_the_first_alone(monkeypatch):
+    designs, design = set(), normality_study._design
+
+    def recorded(*arguments):
+        designs.add(design(*arguments).tobytes())
+        return design(*arguments)
+
+    monkeypatch.setattr(normality_study, "_design", recorded)
     options = SMALL["normality"] | {"scenarios": "5b", "replicates": 20, "workers": HERE}
     one, three = (pw.studies.normality(**options, covariate_draws=count) for count in (1, 3))
     pd.testing.assert_frame_equal(one["rows"], three["rows"])
     assert three["failures"]["fits"].item() == 3 * 20 * 10
-    setting = {"n": 20, "covariates": "uniform"}
-    assert not np.allclose(
-        normality_study._design(setting, 0), normality_study._design(setting | {"draw": 1}, 0)
-    )
+    assert len(designs) == 3
 
 
 def test_a_constant_precision_is_fitted_only_where_it_is_true():

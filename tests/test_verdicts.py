@@ -131,3 +131,13 @@ def test_the_record_says_what_was_compared_and_what_was_left_out():
     assert all(word in record["Pereira 2019, Figure 1"] for word in ("GPL", "choose", "PLreg"))
     assert "ten draws" in record["Pereira and Cai 2024, Table 4"]
     assert "observed shares" in record["Hijazi 2006, Figure 3"]
+
+
+def test_no_notebook_states_a_cause_where_nothing_differs():
+    """A cause is given only with a difference, and then as a guess or with its proof."""
+    documents = [json.loads(path.read_bytes()) for path in ROOT.glob("notebooks/0[36]*.ipynb")]
+    found = [each for document in documents for each in records.records(document, "verdict")]
+    assert len(found) >= 10
+    for each in found:
+        names_cause = any(words in each["evidence"] for words in ("the cause", "The cause"))
+        assert names_cause == (each["verdict"] == "differs"), each["item"]

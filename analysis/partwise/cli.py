@@ -55,6 +55,7 @@ def _build(notebooks: list[str], out: Path, parameter: list[list[str]], **offere
 def _fit(file: str, formula: str, format: str, **options: Any) -> None:
     from partwise.answers.analysis import Analysis
     from partwise.formatting import csv_text
+    from partwise.models.fit import model_of
 
     analysis = Analysis(formula, file, Options.of(options))
     fit = analysis.fit
@@ -70,7 +71,7 @@ def _fit(file: str, formula: str, format: str, **options: Any) -> None:
         facts = ["model", "formula", "reference", "link", "cov_type", "nobs", "llf", "aic", "bic"]
         result = {"format": 1} | {name: getattr(fit, name, None) for name in facts}
         tidy = fit.tidy().replace([float("inf"), float("-inf"), float("nan")], None)
-        if hasattr(fit, "random_sd"):
+        if model_of(fit).data.random:
             result["random_sd"] = fit.random_sd.to_dict()
         result |= {"coefficients": tidy.to_dict("records"), "notes": notes}
         print(json.dumps(result, indent=2))

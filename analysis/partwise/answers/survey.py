@@ -1,4 +1,4 @@
-"""The automatic choices of a whole analysis: what to draw, and which models to compare."""
+"""The effects of an analysis under the papers' other models."""
 
 from dataclasses import replace
 from typing import Any
@@ -6,9 +6,7 @@ from typing import Any
 import pandas as pd
 
 from partwise.errors import PartwiseError, collecting
-from partwise.formula.covariates import is_factor
 from partwise.formula.design import build_design
-from partwise.formula.terms import partners
 from partwise.inference.effects import marginal_effects
 from partwise.models.beta import BetaModel
 from partwise.models.dirichlet import DirichletModel
@@ -17,22 +15,7 @@ from partwise.models.logratio import LogratioModel
 from partwise.models.model import in_prose
 from partwise.models.wedderburn import WedderburnModel
 
-_MOST_CURVES = 4
 EFFECT_KEYS = ["variable", "contrast", "part"]
-
-
-def views(fit: Fit) -> list[tuple[str, str | None]]:
-    """The covariates to plot, each with a factor that it interacts with, if any."""
-    model = model_of(fit)
-    data, found = model.data, []
-    for alias in model.effect_aliases:
-        factors = [
-            str(data.formula.columns[other])
-            for other in partners(data.designs[: model.n_mean_designs], alias)
-            if is_factor(data.frame[other]) and data.frame[other].nunique() <= _MOST_CURVES
-        ]
-        found.append((str(data.formula.columns[alias]), next(iter(factors), None)))
-    return found
 
 
 def other_models(fit: Fit, effects: pd.DataFrame, known: Fit | None = None) -> pd.DataFrame:

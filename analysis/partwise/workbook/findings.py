@@ -11,13 +11,14 @@ from partwise.answers.comparisons import comparisons
 from partwise.answers.diagnosis import check, rows
 from partwise.answers.findings import of_agreement, of_tests
 from partwise.answers.methods import Methods
-from partwise.answers.survey import views
 from partwise.answers.verdict import of_check, of_rows
 from partwise.diagnostics.envelope import Envelope
 from partwise.errors import PartwiseError
+from partwise.formula.covariates import is_factor
+from partwise.formula.terms import partners
 from partwise.inference.effects import marginal_effects
 from partwise.inference.hypotheses import anova
-from partwise.models.fit import Fit
+from partwise.models.fit import Fit, model_of
 
 __all__ = [
     "check",
@@ -32,6 +33,20 @@ __all__ = [
     "rows",
     "views",
 ]
+
+
+def views(fit: Fit) -> list[tuple[str, str | None]]:
+    """The covariates to plot, each with a factor that it interacts with, if any."""
+    model = model_of(fit)
+    data, found = model.data, []
+    for alias in model.effect_aliases:
+        factors = [
+            str(data.formula.columns[other])
+            for other in partners(data.designs[: model.n_mean_designs], alias)
+            if is_factor(data.frame[other]) and data.frame[other].nunique() <= 4
+        ]
+        found.append((str(data.formula.columns[alias]), next(iter(factors), None)))
+    return found
 
 
 def of_model(analysis: Analysis) -> str:

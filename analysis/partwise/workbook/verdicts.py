@@ -129,5 +129,6 @@ def _detectable(pairs: pd.DataFrame, limit: pd.Series) -> str:
             if own["relative"].all()
             else f"{own['limit'].median():.2g}"
         )
+        size += " points" * str(name).endswith("coverage")
         said.append(f"{_NAMES.get(str(name), str(name).replace('_', ' '))} {size}")
     return ", ".join(said)
