@@ -1,5 +1,7 @@
 """The findings' whole sentences, from tables small enough to be read by eye."""
 
+from itertools import combinations
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -10,6 +12,7 @@ from partwise.answers import diagnosis, findings, verdict
 from partwise.answers.comparisons import Compared
 from partwise.diagnostics.misfit import distribution
 from partwise.diagnostics.misfit.evidence import Evidence
+from partwise.formatting import format_table, html_table
 
 pytestmark = pytest.mark.filterwarnings("ignore::partwise.errors.PartwiseWarning")
 
@@ -258,6 +261,7 @@ def test_printed_tables_group_by_the_other_covariate_and_leave_out_the_remainder
     pairs = pw.contrasts(result.mean_fit, "x", "part").query("part == 'a'")
     assert len(each.differences) == len(pairs) == 3
     printed = "{estimate:.1f} ({conf_low:.1f} to {conf_high:.1f})".format(**pairs.iloc[1])
+    assert html_table(format_table(each.differences)).count(">part</th>") == 2
     assert each.differences["difference"].iloc[1] == printed.replace("-", "−")
 
 
@@ -270,3 +274,9 @@ def test_the_rows_that_a_check_names_are_flagged_with_their_part():
     assert outliers.description == "row 7 lies far from the model, in f"
     result.checks.attrs["outliers"] = [3]
     assert result.rows["outlying"][3] and not diagnosis.rows(result.fit)["outlying"][3]
+
+
+def test_many_clear_pairs_are_counted_and_not_listed():
+    pairs = [(f"{b} vs {a}", "a", 2.0, 0.5 * (a == "r")) for a, b in combinations("pqrs", 2)]
+    (said,) = differences(compared(*pairs, levels=tuple("pqrs")))
+    assert said.endswith("Of the 6 pairs of levels, a difference is clear for 5.")

@@ -75,8 +75,8 @@ def text_table(cells: pd.DataFrame) -> str:
 
 def html_table(cells: pd.DataFrame) -> str:
     """Formatted cells as an escaped table, with repeated outer labels merged."""
-    labels = cells.index.to_frame(index=False).astype(str) if _shows_index(cells) else None
-    names = [] if labels is None else [str(name or "") for name in cells.index.names]
+    names = [str(name or "") for name in cells.index.names] * _shows_index(cells)
+    levels = [cells.index.get_level_values(level).astype(str) for level in range(len(names))]
     aligns = [
         "number" if column.str.fullmatch(_NUMBER).all() else "text" for _, column in cells.items()
     ]
@@ -96,8 +96,8 @@ def html_table(cells: pd.DataFrame) -> str:
 
     body = []
     previous: tuple[str, ...] = ()
-    keys = [()] * len(cells) if labels is None else list(map(tuple, labels.to_numpy()))
-    for position, (own, values) in enumerate(zip(keys, cells.to_numpy(), strict=True)):
+    labels = list(zip(*levels, strict=True)) or [()] * len(cells)
+    for position, (own, values) in enumerate(zip(labels, cells.to_numpy(), strict=True)):
         row = []
         for level, label in enumerate(own):
             repeated = level < len(own) - 1 and own[: level + 1] == previous[: level + 1]

@@ -14,7 +14,7 @@ from partwise.models.fit import Fit, model_of
 from partwise.models.model import in_prose
 from partwise.numerics.permutation import BORDERLINE, LEVEL
 
-_MOST_EFFECTS = 3
+_MOST_EFFECTS, _MOST_PAIRS = 3, 4
 _APART, _CLOSE = 2, 1  # in standard errors
 
 
@@ -119,10 +119,8 @@ def _of_comparison(compared: Compared) -> str:
             return sentence
         if len(differing) == len(pairs):
             return f"{sentence} All {len(pairs)} pairs of levels differ in some part."
-        return (
-            f"{sentence} Of the {len(pairs)} pairs of levels, a difference is clear for "
-            f"{listing(differing, most=6)}."
-        )
+        which = listing(differing) if len(differing) <= _MOST_PAIRS else f"{len(differing):,}"
+        return f"{sentence} Of the {len(pairs)} pairs of levels, a difference is clear for {which}."
     within, by = table.columns[0], compared.by_name
     levels = list(dict.fromkeys(table[within]))
     shown = [level for level in levels if (clear[within] == level).any()]
