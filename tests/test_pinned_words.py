@@ -261,7 +261,9 @@ def test_printed_tables_group_by_the_other_covariate_and_leave_out_the_remainder
     pairs = pw.contrasts(result.mean_fit, "x", "part").query("part == 'a'")
     assert len(each.differences) == len(pairs) == 3
     printed = "{estimate:.1f} ({conf_low:.1f} to {conf_high:.1f})".format(**pairs.iloc[1])
-    assert html_table(format_table(each.differences)).count(">part</th>") == 2
+    assert html_table(format_table(each.differences)).count('<td class="number">') == 9
+    (whole,) = pw.analyze("a + b ~ part", table).comparisons
+    assert html_table(format_table(whole.differences)).count(">part</th>") == 2
     assert each.differences["difference"].iloc[1] == printed.replace("-", "−")
 
 

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
-_NUMBER = r"[-+<]? ?[\d.,]+(?:e[-+]?\d+)?%?(?:\*| \([\d.]+\))?|–|"
+_NUMBER = r"[-−+<]? ?[\d.,]+(?:e[-+]?\d+)?%?(?:\*| \((?:[−–\d.]| to )+\))?|–|"
 
 
 def number(value: float, decimals: int | None = None) -> str:

@@ -74,7 +74,7 @@ class Compared:
         if not len(self.contrasts):
             return self.contrasts
         table = self.contrasts[self.contrasts["part"].isin(self.parts)]
-        keys = [table["contrast"].rename(self.name), table["part"]]
+        keys = [table["contrast"].rename(self.name)] + [table["part"]] * (len(self.parts) > 1)
         if self.by:
             keys.insert(0, table.iloc[:, 0].map(label).rename(self.by_name))
         cells = {

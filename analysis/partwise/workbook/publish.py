@@ -22,6 +22,8 @@ from partwise.workbook.progress import narrated, say
 if TYPE_CHECKING:
     from partwise.answers.analysis import Analysis
 
+_BLAS_THREADS = ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
+
 
 def report(result: "Analysis", folder: str | os.PathLike[str] = "report") -> Path:
     """Write what `partwise analyze` writes, and return the path of the page.
@@ -61,6 +63,8 @@ def publish(
     parameters = {"file": file, "formula": formula}
     parameters |= {name: options[name] for name in NAMES if name in options}
     environment = {records.REPORTING: "1", STAGED: str(staged or "")}
+    # The matrices are small, and BLAS threads that wait for a busy core can double the time.
+    environment |= {name: os.environ.get(name, "1") for name in _BLAS_THREADS}
     with kernel(Path.cwd(), environment, preload="partwise.workbook.story") as manager:
         from partwise.workbook import site
 
