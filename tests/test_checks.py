@@ -252,3 +252,15 @@ def test_a_proportion_with_both_bounds():
     table.loc[::8, "a"], table.loc[1::8, "a"], table.loc[50, "a"] = 0, 1, 0.98
     first = pw.checks(pw.ordered_beta("a ~ x", table), 0).iloc[0]
     assert first[["check", "remedy"]].tolist() == ["outliers", "--skip 50"]
+
+
+@pytest.mark.parametrize("fault", ["spread", "interaction", "none"])
+def test_a_term_that_merges_levels_is_checked_as_the_factor_it_makes(fault):
+    table = planted(fault)
+    table["id"], table["is_w"] = table["g"].astype(str) + table.index.astype(str), table["g"] == "w"
+    term = "I(id.str.startswith('w'))"
+    merged = pw.checks(pw.dirichlet(f"a + b + c ~ x + {term}", table), 0)
+    plain = pw.checks(pw.dirichlet("a + b + c ~ x + is_w", table), 0)
+    assert_allclose(merged["p_value"], plain["p_value"], rtol=1e-4)
+    for column in ("subject", "remedy"):
+        assert merged[column].tolist() == plain[column].str.replace("is_w", term).tolist()

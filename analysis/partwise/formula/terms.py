@@ -33,7 +33,7 @@ def merged_rows(designs: list[Design], frame: pd.DataFrame, alias: str) -> pd.Se
     """Each row's class among those of `merged_levels`, as a factor."""
     factors = {f for design in designs for term in design.terms for f in term.factors}
     uses = [factor for factor in factors if alias in aliases_in(factor)]
-    if len(uses) != 1 or uses == [alias] or aliases_in(uses[0]) != [alias]:
+    if len(uses) != 1 or uses[0] in (alias, f"C({alias})") or aliases_in(uses[0]) != [alias]:
         return None
     built = formulaic.model_matrix(f"0 + {uses[0]}", frame, context=FUNCTIONS, output="numpy")
     matrix = np.asarray(built, dtype=float)

@@ -10,6 +10,7 @@ from scipy import special
 from partwise.diagnostics.misfit.evidence import Evidence, Suspect
 from partwise.formula.covariates import is_factor
 from partwise.formula.syntax import aliases_in
+from partwise.formula.terms import merged_rows
 from partwise.models.model import PRECISION, Model
 from partwise.numerics.added_columns import Projection, rank_shares, simes
 from partwise.numerics.arrays import Array
@@ -31,6 +32,20 @@ def as_entered(model: Model, alias: str) -> tuple[str, Array]:
                 if aliases_in(factor) == [alias] and len(np.unique(values)) > 2:
                     return factor, values
     return alias, model.data.frame[alias].to_numpy(float)
+
+
+def as_classed(model: Model, alias: str) -> tuple[str, pd.Series]:
+    """A covariate and its expression, with any levels merged as the mean's formula merges them."""
+    designs, frame = model.data.designs[: model.n_mean_designs], model.data.frame
+    classes = merged_rows(designs, frame, alias) if is_factor(frame[alias]) else None
+    if classes is None:
+        return alias, frame[alias]
+    factors = (f for design in designs for term in design.terms for f in term.factors)
+    return next(f for f in factors if alias in aliases_in(f)), classes
+
+
+def _name(model: Model, alias: str) -> str:
+    return model.data.formula.readable(as_classed(model, alias)[0])
 
 
 def _indicators(column: pd.Series) -> Array:
@@ -55,11 +70,10 @@ def _shapes(column: pd.Series, projection: Projection, most: int) -> Array:
 
 
 def _interactions(evidence: Evidence) -> Iterator[tuple[tuple[str, ...], Array]]:
-    model, frame = evidence.model, evidence.data.frame
-    columns = {}
+    model, columns = evidence.model, {}
     for alias in model.effect_aliases:
-        factor = is_factor(frame[alias])
-        values = _indicators(frame[alias]) if factor else as_entered(model, alias)[1][None]
+        column = as_classed(model, alias)[1]
+        values = _indicators(column) if is_factor(column) else as_entered(model, alias)[1][None]
         columns[alias] = values - values.mean(axis=1, keepdims=True)
     room = max(_INTERACTION_VALUES // evidence.data.shares.size, 10)
     for pair in islice(combinations(columns, 2), 200):
@@ -74,7 +88,10 @@ def trend(evidence: Evidence, only: tuple[str, ...] | None = None) -> Suspect | 
     """A curve, an interaction or a whole covariate that the mean lacks."""
     mean, frame = evidence.mean, evidence.data.frame
     candidates = dict(_interactions(evidence))
-    candidates |= {(alias,): _shapes(frame[alias], mean, 3) for alias in frame}
+    for alias, column in frame.items():
+        if column.nunique() > evidence.rows / 3:  # an identifier's own levels say nothing
+            column = as_classed(evidence.model, alias)[1]
+        candidates[alias,] = _shapes(column, mean, 3)
     pvalues = {
         aliases: simes(mean.tests(evidence.departures, directions)[1])
         for aliases, directions in candidates.items()
@@ -86,6 +103,7 @@ def trend(evidence: Evidence, only: tuple[str, ...] | None = None) -> Suspect | 
     aliases = _likeliest(pvalues, gains)
     names = [evidence.data.formula.readable(alias) for alias in aliases]
     if len(names) == 2:
+        names = [_name(evidence.model, alias) for alias in aliases]
         description = f"the association with {names[0]} depends on {names[1]}"
     elif aliases[0] in evidence.model.effect_aliases and is_factor(frame[aliases[0]]):
         description = f"the mean shares differ by {names[0]} in a way that the formula lacks"
@@ -131,7 +149,7 @@ def spread(evidence: Evidence, only: tuple[str, ...] | None = None) -> Suspect |
     gains: dict[tuple[str, ...], float] = {}
     descriptions: dict[tuple[str, ...], str] = {}
     for alias in data.frame if only is None else only:
-        column, name = data.frame[alias], data.formula.readable(alias)
+        column, name = as_classed(evidence.model, alias)[1], _name(evidence.model, alias)
         directions = _shapes(column, projection, 2)
         if not len(directions):
             continue
@@ -149,7 +167,7 @@ def spread(evidence: Evidence, only: tuple[str, ...] | None = None) -> Suspect |
     if not pvalues:
         return None
     best, overall = _likeliest(pvalues, gains), simes(np.array(list(pvalues.values())))
-    subject = data.formula.readable(best[0])
+    subject = _name(evidence.model, best[0])
     return Suspect("spread", subject, overall, gains[best], descriptions[best], best)
 
 

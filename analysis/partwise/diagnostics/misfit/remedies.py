@@ -8,7 +8,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from partwise.diagnostics.misfit.covariates import as_entered, precision_side, spread, trend
+from partwise.diagnostics.misfit.covariates import (
+    as_classed,
+    as_entered,
+    precision_side,
+    spread,
+    trend,
+)
 from partwise.diagnostics.misfit.distribution import outliers
 from partwise.diagnostics.misfit.evidence import Evidence, Suspect
 from partwise.diagnostics.refits import on_rows, sides_of, with_sides
@@ -53,7 +59,7 @@ def _plus(side: str, terms: str) -> str:
 def _richer(model: Model, position: int, aliases: tuple[str, ...]) -> Iterator[str]:
     """A side with more of these covariates, the plainest first."""
     side, frame = sides_of(model.data)[position], model.data.frame
-    forms = [a if is_factor(frame[a]) else as_entered(model, a)[0] for a in aliases]
+    forms = [(as_classed if is_factor(frame[a]) else as_entered)(model, a)[0] for a in aliases]
     terms = model.data.designs[position].terms
     uses = {f for term in terms for f in term.factors if aliases[0] in aliases_in(f)}
     if any(is_factor(frame[a]) for a in aliases):  # a factor is written as the formula has it
