@@ -1,18 +1,22 @@
 """How often `pw.checks` raises a false alarm, and how often it names a planted fault first.
 
-    python benchmarks/check_rates.py alarms|faults [DATA_SETS] [WORD_IN_THE_CASE]
+    python benchmarks/check_rates.py alarms|faults|envelope [DATA_SETS] [WORD_IN_THE_CASE]
 
+`envelope` gives the false verdicts of the report's envelope, with 199 simulations.
 Each data set has its own number of parts, mean shares, slopes, precision and covariates.
 """
 
 import sys
 import warnings
 from collections import Counter
+from contextlib import suppress
 
 import numpy as np
 import pandas as pd
 
 import partwise as pw
+from partwise.answers import diagnosis
+from partwise.diagnostics.envelope import BORDERLINE
 
 LONE = ("beta", "ordered_beta")
 
@@ -137,6 +141,16 @@ def rate(model: str, case: str, rows: int, count: int, is_fault: bool) -> tuple[
     return float(np.mean(hits)), firsts
 
 
+def envelope_rates(model: str, rows: int, count: int) -> str:
+    pvalues = []
+    for seed in range(count):
+        study = Study(np.random.default_rng([seed, rows, *model.encode()]), model, rows)
+        with suppress(pw.PartwiseError):
+            pvalues.append(diagnosis.check(study.fit(study.draw()), 199, seed).pvalue)
+    lines = (f"p <= {line}: {np.mean(np.less_equal(pvalues, line)):.1%}" for line in BORDERLINE)
+    return f"{', '.join(lines)} of {len(pvalues)}"
+
+
 MODELS = ["dirichlet", "beta", "logratio", "wedderburn", "fractional"]
 MODELS += ["dirichlet_multinomial", "ordered_beta"]
 RIGHT = [(model, "plain") for model in MODELS] + [
@@ -154,6 +168,11 @@ FAULTS += [(model, fault) for model in MODELS for fault in ("trend", "spread", "
 if __name__ == "__main__":
     warnings.simplefilter("ignore", pw.PartwiseWarning)
     faults, count = sys.argv[1] == "faults", int([*sys.argv, 400][2])
+    if sys.argv[1] == "envelope":
+        for model in ("dirichlet", "beta", "logratio", "dirichlet_multinomial", "ordered_beta"):
+            for rows in (12, 40, 120):
+                print(f"{model:22}{rows:4} rows {envelope_rates(model, rows, count)}", flush=True)
+        sys.exit()
     for model, case in FAULTS if faults else RIGHT:
         if "".join(sys.argv[3:]) in f"{model} {case}":
             for rows in [120] if faults else [12, 40, 120]:

@@ -14,7 +14,12 @@ import partwise as pw
 from conftest import LAKE, fit_to, sample, simulated, true_means, within_binomial_error
 from partwise.answers import diagnosis
 from partwise.models.fit import model_of
-from partwise.numerics.resampling import envelope_band, signed_statistics, steady_pvalue
+from partwise.numerics.resampling import (
+    envelope_band,
+    shared_scores,
+    signed_statistics,
+    steady_pvalue,
+)
 
 GENERATIVE = ["dirichlet", "beta", "logratio"]
 
@@ -356,3 +361,12 @@ def test_refits_of_many_parts_reach_the_maximum_before_the_solver_starts():
     plain = estimator.fit(drawn, model.theta).theta
     assert_allclose(estimator.near_start(drawn, model.theta), plain, atol=1e-3)
     assert_allclose(estimator.refit(drawn, model.theta).theta, plain, atol=1e-7)
+
+
+def test_shared_scores_even_out_real_differences_in_size_and_not_simulation_noise():
+    draws = np.random.default_rng(0).normal(size=(200, 400))
+    unscaled = stats.norm.ppf((stats.rankdata(draws).reshape(draws.shape) - 0.5) / draws.size)
+    noise = np.abs(draws).mean(axis=0).std() / np.abs(draws).mean()
+    assert (shared_scores(draws) - unscaled).std() < noise / 4
+    uneven = shared_scores(draws * np.resize([1, 3], 400))
+    assert_allclose([uneven[:, 0::2].std(), uneven[:, 1::2].std()], 1, atol=0.02)

@@ -146,10 +146,20 @@ def shared_scores(statistics: Array) -> Array:
 
     A far row then has many more values to be ranked against, and needs no random draw.
     """
-    scaled = statistics / np.maximum(np.abs(statistics).mean(axis=0), 1e-300)
+    scaled = statistics / np.maximum(_mean_sizes(np.abs(statistics)), 1e-300)
     scores = np.empty(scaled.size)
     scores[scaled.argsort(axis=None)] = special.ndtri((np.arange(scaled.size) + 0.5) / scaled.size)
     return scores.reshape(scaled.shape)
+
+
+def _mean_sizes(sizes: Array) -> Array:
+    """Each row's mean, drawn toward that of all as far as simulation noise explains the gap.
+
+    Left in, that noise can double the spread of the envelope's p-value over seeds.
+    """
+    means, noise = sizes.mean(axis=0), sizes.var(axis=0).mean() / len(sizes)
+    kept = max(0.0, 1 - noise / max(means.var(), 1e-300))  # James and Stein's factor
+    return means.mean() + kept * (means - means.mean())
 
 
 def steady_pvalue(curves: Array) -> float:
