@@ -14,9 +14,15 @@ from partwise.numerics.estimator import Block
 from partwise.numerics.links import LINKS
 from partwise.numerics.newton import solve_positive
 from partwise.numerics.parametrizations import MeanDirichlet
-from partwise.numerics.special import beta_normal_scores, gamma_functions
+from partwise.numerics.special import beta_normal_scores, gamma_functions, positive_log
 
 shapes = st.floats(-4, 6).map(lambda power: 10.0**power)
+
+
+def test_the_compiled_logarithm_is_numpys_and_hides_no_bad_value():
+    values = np.r_[np.geomspace(1e-306, 1e308, 5000), 1 + np.linspace(-1e-9, 1e-9, 20)]
+    assert_allclose(positive_log(values), np.log(values), rtol=1e-15)
+    assert np.isnan(positive_log(np.array([np.nan, -1, 0, np.inf]))).all()
 
 
 def test_the_compiled_exponential_is_numpys():

@@ -9,8 +9,8 @@ Array = NDArray[np.floating]
 Mask = NDArray[np.bool_]
 Indices = NDArray[np.intp]
 
-# Values per working array. The few that a pass touches fit a core's second-level cache.
-CHUNK = 30_000
+# Values per working array: few enough to stay in cache, and enough to hide the cost of a call.
+CHUNK = 60_000
 # glibc hands freed working arrays back to the system, and faulting them in again took a quarter of
 # a bootstrap. Once it has freed a block this large, which is never touched, it keeps smaller ones.
 np.empty(16 * 2**20, dtype=np.uint8)

@@ -12,7 +12,7 @@ from partwise.numerics.draws import draw_dirichlet
 from partwise.numerics.likelihood import RowLikelihood
 from partwise.numerics.newton import Solution
 from partwise.numerics.row_sums import RowDerivatives
-from partwise.numerics.special import beta_normal_scores, gamma_at
+from partwise.numerics.special import beta_normal_scores, gamma_at, positive_log
 
 # Near this precision, round-off in the digamma differences starts to swamp the score.
 RUNAWAY_PRECISION = 1e11
@@ -186,7 +186,7 @@ def _marginal_normal_scores(log_y: Array, shapes: Array) -> Array:
         logs, own = log_y[:, some, rows], shapes[:, some, rows]
         rest = complement(np.exp(logs))
         vanished = rest < 1e-250
-        log_rest = np.log(np.maximum(rest, 1e-250))
+        log_rest = positive_log(np.maximum(rest, 1e-250))
         if vanished.any():  # every other part underflowed, so add them up as logarithms
             log_others = np.logaddexp.reduce(np.where(vanished, -np.inf, logs), axis=0)
             log_rest = np.where(vanished, log_others, log_rest)

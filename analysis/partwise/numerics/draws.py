@@ -3,16 +3,18 @@
 import numpy as np
 
 from partwise.numerics.arrays import Array, log_softmax
+from partwise.numerics.special import positive_log
 
 
 def draw_dirichlet(shapes: Array, members: int, rng: np.random.Generator) -> Array:
     """Draws for shapes of the form (parts, 1 or members, rows)."""
     size = (len(shapes), members, shapes.shape[-1])
     small = shapes < 1
-    log_gamma = np.log(rng.standard_gamma(shapes + small, size))
-    if small.any():  # Gamma(a) = Gamma(a + 1) U^(1/a), and -log U is exponential
-        log_gamma -= rng.standard_exponential(size) * (small / shapes)
-    return log_softmax(log_gamma)
+    gamma = rng.standard_gamma(shapes + small, size)
+    if not small.any():
+        return positive_log(gamma / gamma.sum(axis=0))
+    # Gamma(a) = Gamma(a + 1) U^(1/a), and -log U is exponential.
+    return log_softmax(np.log(gamma) - rng.standard_exponential(size) * (small / shapes))
 
 
 def draw_logistic_normal(

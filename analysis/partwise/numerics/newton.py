@@ -118,12 +118,15 @@ def maximize(objective: Objective, start: Array, longest_step: float) -> Solutio
         step = np.where(accepted[:, None], direction, step / 2)
         bar = np.where(decrement < _TRUSTED, -np.inf, value)
         least_accepted = np.where(accepted, bar, least_accepted)
-        estimates[members] = np.where(done[:, None], theta + step, theta)
-        converged[members[done]] = True
 
         remaining = ~done & (np.abs(step).max(axis=1) > 1e-13)
-        if not remaining.any():
+        if not remaining.all():
+            estimates[members] = np.where(done[:, None], theta + step, theta)
+            converged[members[done]] = True
+            # Members stay contiguous, which gives NumPy long inner loops.
+            theta, step = (each.T.compress(remaining, axis=1).T for each in (theta, step))
+            members, least_accepted = members[remaining], least_accepted[remaining]
+        if not len(members):
             break
-        members, theta, step = members[remaining], theta[remaining], step[remaining]
-        least_accepted = least_accepted[remaining]
+    estimates[members] = theta
     return Solution(estimates, converged)

@@ -98,9 +98,9 @@ def signed_statistics(quantile: Array, log_y: Array) -> Array:
     else:
         # Two parts mirror each other, so neither is the larger: take the first.
         extreme = quantile[0] if len(quantile) == 2 else quantile.max(axis=0) + quantile.min(axis=0)
-        largest_part = np.exp(log_y).sum(axis=2).argmax(axis=0)
+        largest_part = np.einsum("jbr->jb", np.exp(log_y)).argmax(axis=0)
         signs = [extreme, quantile[largest_part, np.arange(len(largest_part))]]
-    return np.stack([np.copysign(size, sign) for sign in signs for size in sizes])
+    return np.copysign(np.array(sizes), np.array(signs)[:, None]).reshape(4, *sizes[0].shape)
 
 
 def normal_scores(below: Array, n_boot: int, rng: np.random.Generator) -> Array:

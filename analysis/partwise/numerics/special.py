@@ -32,6 +32,19 @@ def _log(x: float) -> float:
     return float(np.int32(exponent) * _LOG_2 + 2.0 * s * series)
 
 
+@kernel
+def _log_kernel(x: Array, out: Array) -> None:
+    for i in range(x.size):
+        out[i] = _log(x[i]) if 1e-307 < x[i] < np.inf else np.nan
+
+
+def positive_log(x: Array) -> Array:
+    """log x, or NaN below 1e-307. Without AVX-512, NumPy's takes several times as long."""
+    out = np.empty(x.shape)
+    _log_kernel(_flat(x), out.ravel())
+    return out
+
+
 @inlined
 def exp_at(x: float) -> float:
     """exp x, held between 1e-307 and 1e307: x = n log 2 + r, and Taylor's series in r."""
@@ -254,7 +267,7 @@ def beta_normal_scores(log_x: Array, log_y: Array, a: Array, b: Array) -> Array:
     _nearer_tail_kernel(*map(_flat, given), x, y, p, q, side, log_tail)
     _log_density_kernel(x, y, p, q, log_tail)
     _fraction_kernel(x, y, p, q, fraction, np.empty((3, _LANES)))
-    log_tail -= np.log(fraction)
+    log_tail -= positive_log(fraction)
     return (special.ndtri_exp(np.minimum(log_tail, -1e-17)) * side).reshape(given[0].shape)
 
 
